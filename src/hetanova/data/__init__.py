@@ -1,0 +1,1 @@
+"""From rows, formulas, summaries and query engines to GroupStats."""

@@ -1,0 +1,86 @@
+"""Finding a column, and explaining why it is not there."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import listing, nearest
+from hetanova.errors import HetanovaError
+
+_BYTE_ORDER_MARKS = {"\ufeff": "utf-8-sig", "ï»¿": "utf-8-sig", "ÿþ": "utf-16", "þÿ": "utf-16"}
+_SEPARATORS = ";\t|,"
+
+
+def as_names(names: Any) -> list[Any]:
+    """Read one column name or a list of them. A tuple is one name, as in pandas."""
+    many = isinstance(names, list | pd.Index | np.ndarray | range)
+    return list(names) if many else [names]
+
+
+def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """Fetch one column, or one level of the index."""
+    if not isinstance(name, Hashable):
+        raise HetanovaError(
+            f"Expected the name of one column but got a {type(name).__name__}. To pass the values "
+            "themselves, use HetANOVA(endog, groups); to test many columns, use screen()."
+        )
+    if name in frame.columns:
+        column = frame[name]
+        if column.ndim > 1:
+            raise HetanovaError(f"{column.shape[1]} columns are named {name!r}. Rename or drop.")
+        return column
+    if name is not None and name in frame.index.names:
+        return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
+    raise unknown_column(name, frame.columns, top_cells(frame))
+
+
+def top_cells(frame: pd.DataFrame) -> list[Any]:
+    """List the cells in which a header that was read as data would be found."""
+    top = frame.iloc[:5, :50]
+    return [*top.to_numpy(object).ravel(), *top.index.to_frame().to_numpy(object).ravel()]
+
+
+def unknown_column(name: Any, columns: Iterable[Any], cells: Iterable[Any] = ()) -> HetanovaError:
+    """Build the error for a missing column, with the likeliest cause."""
+    columns = list(columns)
+    guesses = nearest(name, columns)
+    message = f"There is no column {name!r}. "
+    message += f"The nearest: {listing(guesses)}." if guesses else f"Columns: {listing(columns)}."
+    return HetanovaError(message + _reading_hint(str(name), columns, cells))
+
+
+def _reading_hint(name: str, columns: list[Any], cells: Iterable[Any]) -> str:
+    headers = [column for column in columns if isinstance(column, str)]
+    for header in headers:
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if header.startswith(mark):
+                return (
+                    f" The name {header!r} starts with a byte-order mark: read the file with "
+                    f'encoding="{encoding}".'
+                )
+        if header.strip() == name and header != name:
+            return " That name has stray spaces: use df.columns = df.columns.str.strip()."
+        if header.lower().startswith("sep="):
+            return " The file's first line declares its separator: pass skiprows=1 and that sep=."
+        if separator := _separator_around(name, header, alone=len(columns) == 1):
+            shown = separator.replace("\t", "\\t")
+            return f' The header was not split into columns: read the file with sep="{shown}".'
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if any(text.strip() == name or _separator_around(name, text) for text in texts):
+        return (
+            f" {name!r} appears among the first rows, so the file seems to have a title above its "
+            "header: read it with skiprows= or header=."
+        )
+    return ""
+
+
+def _separator_around(name: str, text: str, alone: bool = False) -> str | None:
+    for separator in _SEPARATORS:
+        parts = [part.strip(' "') for part in text.split(separator)]
+        if len(parts) > 1 and (name in parts or (alone and separator != ",")):
+            return separator
+    return None

@@ -1,0 +1,190 @@
+"""GroupStats: the size, mean and variance of each group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hetanova.arguments import check_fraction, listing
+from hetanova.arrays import Array, Tally
+from hetanova.data.labels import Factor, Grouping, sort_if_possible, warn_of_lookalikes
+from hetanova.data.moments import merge_tallies
+from hetanova.data.rows import Rows, group_names, rows_from_frame
+from hetanova.errors import HetanovaError
+from hetanova.storage import Stored
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupStats(Stored):
+    """The size, mean and variance of each group: all that most tests need.
+
+    Build one with `from_frame`, merge several with ``+`` or ``sum``, and fit the result with
+    `HetANOVA.from_summary`. Merging gives what one pass over all the rows would give.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import hetanova as ha
+    >>> monday = pd.DataFrame({"y": [1, 2, 2, 5], "g": ["a", "a", "b", "b"]})
+    >>> tuesday = pd.DataFrame({"y": [3, 4, 8, 11], "g": ["a", "a", "b", "b"]})
+    >>> stats = sum(ha.GroupStats.from_frame(day, "y", "g") for day in (monday, tuesday))
+    >>> stats.labels, stats.means.tolist()
+    (['a', 'b'], [2.5, 6.5])
+    >>> round(ha.HetANOVA.from_summary(stats).fit().f_pvalue, 4)
+    0.1279
+    """
+
+    _response: Any
+    _grouping: Grouping
+    _tally: Tally
+    _n_dropped: int = 0
+
+    @classmethod
+    def from_frame(cls, frame: Any, response: Any, group: Any, *, missing: str = "drop") -> Self:
+        """Summarize a frame. Engines other than pandas do the work and return only the summaries.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            A pandas, Polars, PyArrow, DuckDB, Dask or PySpark frame.
+        response : hashable
+            The column of numbers.
+        group : hashable or list
+            The column of labels, or a list of columns for a factorial design.
+        missing : {"drop", "raise"}
+            What to do with rows whose response or label is missing.
+
+        Returns
+        -------
+        GroupStats
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> ha.GroupStats.from_frame(df, "y", "g").nobs.tolist()
+        [4, 4, 4]
+        """
+        if isinstance(frame, pd.DataFrame):
+            return cls._from_rows(rows_from_frame(frame, response, group, missing))
+        from hetanova.data.engines import Engine
+
+        engine = Engine(frame)
+        factors = [engine.column(name) for name in group_names(group, response)]
+        return cls(response, *engine.aggregate(engine.numbers(response), factors, missing))
+
+    @classmethod
+    def _from_rows(cls, rows: Rows) -> Self:
+        return cls(rows.response, rows.grouping, rows.tally(), rows.n_dropped)
+
+    @property
+    def labels(self) -> list[Any]:
+        """The groups' labels, in order: tuples for a factorial design."""
+        return list(self._grouping.labels)
+
+    @property
+    def nobs(self) -> Array:
+        """The size of each group."""
+        return self._tally.nobs.astype(np.int64)
+
+    @property
+    def means(self) -> Array:
+        """The mean of each group."""
+        return self._tally.means
+
+    @property
+    def variances(self) -> Array:
+        """The variance of each group, with divisor n - 1; NaN for a group of one."""
+        tally = self._tally
+        with np.errstate(over="ignore", under="ignore"):
+            return np.where(tally.nobs > 1, tally.variances, np.nan) * tally.scale * tally.scale
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing response or label."""
+        return self._n_dropped
+
+    def describe(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the groups, each with a t interval from its own variance.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the intervals' confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group, with `nobs`, `mean`, `sd`, `se`, `ci_low` and `ci_high`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> ha.GroupStats.from_frame(df, "y", "g").describe()["mean"].tolist()
+        [2.5, 6.5, 13.0]
+        """
+        check_fraction("alpha", alpha)
+        means, sds = self.means, self._tally.sds
+        se = sds / np.sqrt(self.nobs)
+        margin = -scipy.special.stdtrit(np.maximum(self.nobs - 1, 1), alpha / 2) * se
+        columns = {"nobs": self.nobs, "mean": means, "sd": sds, "se": se}
+        columns |= {"ci_low": means - margin, "ci_high": means + margin}
+        return pd.DataFrame(columns, index=self._grouping.index())
+
+    def __add__(self, other: GroupStats) -> GroupStats:
+        if not isinstance(other, GroupStats):
+            return NotImplemented
+        mine, theirs = ([stats._response, *stats._grouping.names] for stats in (self, other))
+        if mine != theirs:
+            raise HetanovaError(
+                f"These statistics come from different columns: {listing(mine)} against "
+                f"{listing(theirs)}. Give the columns the same names before summarizing."
+            )
+        codes, grouping = _union(self._grouping, other._grouping)
+        warn_of_lookalikes(grouping)
+        tally = merge_tallies([self._tally, other._tally], codes, len(grouping))
+        return GroupStats(self._response, grouping, tally, self._n_dropped + other._n_dropped)
+
+    def __radd__(self, other: int) -> GroupStats:
+        # sum() starts from zero.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return (
+            f"GroupStats({self._response!r} by {self._grouping.title!r}, "
+            f"n_groups={len(self._grouping)}, nobs={self.nobs.sum()}, n_dropped={self._n_dropped})"
+        )
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"_tally": self._tally._asdict()}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        return super()._from_state(state | {"_tally": Tally(**state["_tally"])})
+
+
+def _union(first: Grouping, second: Grouping) -> tuple[Array, Grouping]:
+    """Unite two sets of groups; also send each group of `first`, then `second`, to its place."""
+    factors, columns = [], []
+    for position, (ours, theirs) in enumerate(zip(first.factors, second.factors, strict=True)):
+        levels = list(dict.fromkeys([*ours.levels, *theirs.levels]))
+        # Chunks that each inferred their own categories hold them sorted, as their union will be.
+        both_sorted = all(f.levels == sort_if_possible(f.levels) for f in (ours, theirs))
+        declared = (ours.declared or theirs.declared) and not both_sorted
+        levels = levels if declared else sort_if_possible(levels)
+        place = {label: code for code, label in enumerate(levels)}
+        factors.append(Factor(ours.name, levels, declared))
+        columns.append([place[label] for label in first.column(position) + second.column(position)])
+    cells, codes = np.unique(np.array(columns, dtype=int).T, axis=0, return_inverse=True)
+    present = set(first.labels) | set(second.labels)
+    emptied = (e for e in dict.fromkeys(first.emptied + second.emptied) if e not in present)
+    return codes.ravel(), Grouping(tuple(factors), cells, tuple(emptied))

@@ -1,0 +1,163 @@
+"""Group labels: which are missing, their order, and the cells that several factors make."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import listing
+from hetanova.arrays import Array
+from hetanova.errors import HetanovaError, warn
+from hetanova.storage import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Factor(Stored):
+    """A grouping column. `declared` means that the user, not sorting, ordered the levels."""
+
+    name: Any
+    levels: list[Any]
+    declared: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping(Stored):
+    """The groups that have data. Row i of `cells` holds group i's level of each factor.
+
+    A factor may have levels that no group uses. `emptied` labels the groups that lost every row.
+    """
+
+    factors: tuple[Factor, ...]
+    cells: Array
+    emptied: tuple[Any, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def names(self) -> list[Any]:
+        """The factors' names."""
+        return [factor.name for factor in self.factors]
+
+    @property
+    def title(self) -> str:
+        """The factors' names as one text."""
+        return " x ".join(map(str, self.names))
+
+    @cached_property
+    def labels(self) -> list[Any]:
+        """One label per group: a tuple when there are several factors."""
+        columns = [self.column(position) for position in range(len(self.factors))]
+        return columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+
+    def column(self, position: int) -> list[Any]:
+        """Give each group's level of one factor."""
+        levels = self.factors[position].levels
+        return [levels[code] for code in self.cells[:, position].tolist()]
+
+    def used(self, position: int) -> tuple[Array, list[Any]]:
+        """Give one factor's levels in use, and each group's place among them."""
+        present, codes = np.unique(self.cells[:, position], return_inverse=True)
+        return codes, [self.factors[position].levels[code] for code in present]
+
+    def margin(self, positions: Sequence[int]) -> tuple[Array, Grouping]:
+        """Keep some factors only; also tell which of the coarser groups each group falls in."""
+        cells, codes = np.unique(self.cells[:, list(positions)], axis=0, return_inverse=True)
+        return codes.ravel(), Grouping(tuple(self.factors[p] for p in positions), cells)
+
+    def index(self) -> pd.Index:
+        """Give the labels as the index of a table."""
+        columns = [as_index(self.column(p), name) for p, name in enumerate(self.names)]
+        return columns[0] if len(columns) == 1 else pd.MultiIndex.from_arrays(columns)
+
+
+def as_index(labels: Sequence[Any], name: Any = None) -> pd.Index:
+    """Make a flat index, even of tuples."""
+    return pd.Index(labels, name=name, tupleize_cols=False)
+
+
+def code_labels(column: pd.Series, name: Any) -> tuple[Array, Factor]:
+    """Give each row the position of its label among the ordered levels, or -1 if missing."""
+    values = column.array
+    if isinstance(values, pd.Categorical):
+        codes, found, declared = values.codes, values.categories.tolist(), True
+    else:
+        try:
+            codes, distinct = values.factorize()
+        except (TypeError, NotImplementedError) as error:
+            raise HetanovaError(f"{name!r} cannot serve as group labels: {error}.") from error
+        found = distinct.tolist()
+        declared = _is_dictionary(values.dtype)
+
+    order = [position for position, label in enumerate(found) if not _is_missing(label)]
+    if not declared:
+        order = sort_if_possible(order, found.__getitem__)
+    if order != list(range(len(found))):
+        # The extra last entry sends code -1 to -1.
+        recode = np.full(len(found) + 1, -1, np.min_scalar_type(-len(found) - 1))
+        recode[order] = np.arange(len(order))
+        codes = recode.take(codes)
+    return codes, Factor(name, [found[position] for position in order], declared)
+
+
+def _is_dictionary(dtype: Any) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type")
+
+
+def _is_missing(label: Any) -> bool:
+    if isinstance(label, str):
+        return not label.strip()
+    return label is None or label is pd.NA or (isinstance(label, float) and label != label)
+
+
+def sort_if_possible(items: list[Any], key: Any = None) -> list[Any]:
+    """Sort, or keep the order of first appearance when the items cannot be compared."""
+    try:
+        return sorted(items, key=key)
+    except TypeError:
+        return items
+
+
+def cross(codes: Sequence[Array], factors: Sequence[Factor]) -> tuple[Array, Array]:
+    """Give each row its cell, or -1 if a label is missing, and give the cells' levels."""
+    combined, cells = codes[0], np.arange(len(factors[0].levels))[:, None]
+    for more, factor in zip(codes[1:], factors[1:], strict=True):
+        width = len(factor.levels)
+        absent = (combined < 0) | (more < 0)
+        combined = combined.astype(np.intp) * width + more
+        present = np.arange(len(cells) * width) if len(cells) * width <= 10_000 else None
+        if present is None:
+            present = np.unique(combined[~absent])
+            combined = np.searchsorted(present, combined)
+        combined[absent] = -1
+        cells = np.column_stack([cells[present // max(width, 1)], present % max(width, 1)])
+    return combined, cells
+
+
+def warn_of_lookalikes(grouping: Grouping) -> None:
+    """Warn of labels that differ only in case, outer spaces, Unicode form or type."""
+    for position, factor in enumerate(grouping.factors):
+        if str not in set(map(type, factor.levels)):
+            continue
+        if len(set(map(_spelling, factor.levels))) == len(factor.levels):
+            continue
+        spellings: dict[str, list[Any]] = {}
+        for label in grouping.used(position)[1]:
+            spellings.setdefault(_spelling(label), []).append(label)
+        clashes = [labels for labels in spellings.values() if len(labels) > 1]
+        if clashes:
+            warn(
+                f"These labels of {factor.name!r} look alike but are kept as separate groups: "
+                f"{listing(clashes)}. If they mean the same group, clean them first, for instance "
+                'with .str.strip().str.casefold().str.normalize("NFKC").'
+            )
+
+
+def _spelling(label: Any) -> str:
+    return unicodedata.normalize("NFKC", str(label)).strip().casefold()

@@ -1,0 +1,80 @@
+"""Group moments of one long column, in blocks that stay in the processor's cache."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hetanova.arrays import Array, Tally, power_of_two
+
+_BLOCK = 1 << 15
+# A sum of squares about the anchor may be this many times the one about the mean.
+_TOLERATED_CANCELLATION = 32
+
+
+def count_rows(codes: Array, n_groups: int) -> Array:
+    """Count each group's rows without making a wide copy of the codes."""
+    step = max(_BLOCK, 4 * n_groups)
+    counts = np.bincount(codes[:step], minlength=n_groups)
+    for start in range(step, len(codes), step):
+        counts += np.bincount(codes[start : start + step], minlength=n_groups)
+    return counts
+
+
+def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> Tally:
+    """Find the moments in one pass about a member of each group, and again if that lost digits."""
+    if scale != 1:
+        values = values / scale
+    anchors = np.zeros(len(nobs))
+    stride = max(1, len(values) // (1000 + 50 * len(nobs)))
+    anchors[codes[::stride]] = values[::stride]
+    for remaining in (2, 1, 0):
+        sums, squares = _sums_about(anchors, values, codes)
+        offsets = sums / nobs
+        centred = squares - sums * offsets
+        if not remaining or (squares <= _TOLERATED_CANCELLATION * centred).all():
+            break
+        anchors = anchors + offsets
+    return Tally(nobs, anchors, offsets, np.maximum(centred, 0) / np.maximum(nobs - 1, 1), scale)
+
+
+def _sums_about(anchors: Array, values: Array, codes: Array) -> tuple[Array, Array]:
+    n_groups = len(anchors)
+    step = max(_BLOCK, 4 * n_groups)
+    sums, squares = np.zeros(n_groups), np.zeros(n_groups)
+    for start in range(0, len(values), step):
+        block = codes[start : start + step].astype(np.intp, copy=False)
+        deviations = values[start : start + step] - anchors.take(block)
+        sums += np.bincount(block, deviations, n_groups)
+        deviations *= deviations
+        squares += np.bincount(block, deviations, n_groups)
+    return sums, squares
+
+
+def merge_tallies(parts: list[Tally], codes: Array, n_groups: int) -> Tally:
+    """Pool the groups of several tallies; `codes` sends each, in turn, to its merged group."""
+    scale = max(_working_scale(part) for part in parts)
+    nobs, anchors, offsets, variances = (
+        np.concatenate(columns)
+        for columns in zip(*(_rescaled(part, scale)[:4] for part in parts), strict=True)
+    )
+    common = np.zeros(n_groups)
+    common[codes] = anchors
+    offsets = (anchors - common[codes]) + offsets
+    total = np.bincount(codes, nobs, n_groups)
+    mean = np.bincount(codes, nobs * offsets, n_groups) / total
+    squares = (nobs - 1) * variances + nobs * (offsets - mean[codes]) ** 2
+    pooled = np.bincount(codes, squares, n_groups) / np.maximum(total - 1, 1)
+    return Tally(total, common, mean, pooled, scale)
+
+
+def _working_scale(tally: Tally) -> float:
+    """A part that holds only zeros must not impose its unit on one of tiny values."""
+    holds_nothing = not (tally.anchors.any() or tally.offsets.any() or tally.variances.any())
+    return float(power_of_two(np.finfo(float).tiny) if holds_nothing else tally.scale)
+
+
+def _rescaled(tally: Tally, scale: float) -> Tally:
+    ratio = min(1.0, tally.scale / scale)
+    with np.errstate(under="ignore"):
+        anchors, offsets = tally.anchors * ratio, tally.offsets * ratio
+        return Tally(tally.nobs, anchors, offsets, tally.variances * ratio * ratio, scale)

@@ -1,0 +1,94 @@
+"""Turning a response of any dtype into float64."""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import listing
+from hetanova.arrays import Array
+from hetanova.errors import HetanovaError
+
+PLAIN_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_COMMA_NUMBER = r"[+-]?[0-9. ]*,[0-9,.]+(?:[eE][+-]?[0-9]+)?"
+
+
+def as_series(values: Any, name: Any) -> pd.Series:
+    """Wrap one-dimensional values, without copying them where that can be avoided."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, Iterator):
+        values = list(values)
+    elif not isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        values = np.asanyarray(values) if hasattr(values, "__array__") else values
+    if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
+        values = values[:, 0]
+    if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
+        found = f"shape {values.shape}" if hasattr(values, "shape") else type(values).__name__
+        raise HetanovaError(f"{name!r} must be one column of values, but has {found}.")
+    return pd.Series(values, copy=False)
+
+
+def to_floats(column: pd.Series, name: Any) -> Array:
+    """Convert to float64, with NaN for whatever is missing. The result may be a view."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+        return column.values.astype(float, copy=False)
+    if dtype.kind in "fiub":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if dtype.kind in "mM":
+        raise HetanovaError(
+            f"{name!r} holds dates or durations. Convert it to numbers in the unit you want, "
+            "for instance with .dt.total_seconds()."
+        )
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError as error:
+        raise HetanovaError(f"{name!r} must hold numbers, but holds {error}.") from error
+    values = distinct.tolist()
+    floats = [_to_float(value) for value in values]
+    if None in floats:
+        raise not_numbers(name, [v for v, f in zip(values, floats, strict=True) if f is None])
+    return np.array([*floats, np.nan])[codes]
+
+
+def not_numbers(name: Any, values: list[Any]) -> HetanovaError:
+    """Build the error for a response that holds something other than plain numbers."""
+    if any(isinstance(v, str) and re.fullmatch(_COMMA_NUMBER, v.strip()) for v in values):
+        mend = 'If the comma is the decimal mark, read the file with decimal=","; '
+        mend += 'if it separates thousands, with thousands=",".'
+    elif str(name) in values:
+        mend = "The header seems to be repeated among the rows: drop those rows."
+    else:
+        mend = "Correct these values, or name them in na_values= when you read the file."
+    return HetanovaError(f"{name!r} must hold numbers, but holds {listing(values, 5)}. {mend}")
+
+
+def infinite_response(name: Any) -> HetanovaError:
+    """Build the error for a response that holds an infinity."""
+    return HetanovaError(
+        f"{name!r} holds infinite values, so its mean is not defined. Correct them or set them to "
+        "NaN. (The logarithm of zero is one source.)"
+    )
+
+
+def _to_float(value: Any) -> float | None:
+    if isinstance(value, str):
+        text = value.strip()
+        if not text:
+            return np.nan
+        return float(text) if re.fullmatch(PLAIN_NUMBER, text) else None
+    if not isinstance(value, numbers.Real | decimal.Decimal | np.bool_):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf

@@ -1,0 +1,163 @@
+"""Cleaning a response and its labels into rows that can be analysed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import check_choice
+from hetanova.arrays import Array, Samples, Tally, safe_scale
+from hetanova.data.columns import as_names, get_column
+from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
+from hetanova.data.moments import count_rows, tally_rows
+from hetanova.data.response import as_series, infinite_response, to_floats
+from hetanova.errors import HetanovaError
+from hetanova.storage import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Stored):
+    """The rows that were kept, in the caller's order, with the group of each.
+
+    `index` covers the dropped rows too; `kept` is None when there are none.
+    """
+
+    response: Any
+    values: Array
+    codes: Array
+    grouping: Grouping
+    nobs: Array
+    scale: float
+    index: pd.Index
+    kept: Array | None
+
+    @property
+    def n_dropped(self) -> int:
+        """How many rows had a missing response or label."""
+        return len(self.index) - len(self.values)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """The values, one group after another."""
+        return Samples(self.values[np.argsort(self.codes, kind="stable")], self.nobs.astype(int))
+
+    def tally(self) -> Tally:
+        """Find each group's moments."""
+        return tally_rows(self.values, self.codes, self.nobs, self.scale)
+
+    def series(self, values: Array) -> pd.Series:
+        """Label one value per kept row with the caller's index."""
+        return pd.Series(values, index=self.index if self.kept is None else self.index[self.kept])
+
+    def detached(self) -> Self:
+        """Copy what may be a view, so that later edits to the caller's frame change nothing."""
+        return replace(self, values=self.values.copy(), codes=self.codes.copy())
+
+
+def rows_from_frame(frame: pd.DataFrame, response: Any, group: Any, missing: str) -> Rows:
+    """Clean named columns. `group` is one name or a list."""
+    values = to_floats(get_column(frame, response), response)
+    coded = [code_labels(get_column(frame, name), name) for name in group_names(group, response)]
+    return clean_rows(response, values, coded, frame.index, missing)
+
+
+def group_names(group: Any, response: Any) -> list[Any]:
+    """List the grouping columns, which must differ from each other and from the response."""
+    names = as_names(group)
+    if not names:
+        raise HetanovaError("Name at least one grouping column.")
+    if len(set(map(repr, [*names, response]))) <= len(names):
+        raise HetanovaError(f"A column is named twice among {response!r} and {group!r}.")
+    return names
+
+
+def rows_from_arrays(endog: Any, groups: Any, missing: str) -> Rows:
+    """Clean values and their labels. A DataFrame of labels gives one factor per column."""
+    response = _name_of(endog, "y")
+    if isinstance(groups, pd.DataFrame):
+        columns = [(name, get_column(groups, name)) for name in groups.columns]
+    else:
+        columns = [(_name_of(groups, "group"), groups)]
+    series, index = align([(response, endog), *columns])
+    coded = [code_labels(s, name) for s, (name, _) in zip(series[1:], columns, strict=True)]
+    return clean_rows(response, to_floats(series[0], response), coded, index, missing)
+
+
+def _name_of(values: Any, default: str) -> Any:
+    name = getattr(values, "name", None)
+    return default if name is None or name == "" else name
+
+
+def align(columns: Sequence[tuple[Any, Any]]) -> tuple[list[pd.Series], pd.Index]:
+    """Check that named columns describe the same rows, and find the rows' index."""
+    series = [as_series(values, name) for name, values in columns]
+    for (name, _), column in zip(columns, series, strict=True):
+        if len(column) != len(series[0]):
+            raise HetanovaError(
+                f"{columns[0][0]!r} has {len(series[0])} rows but {name!r} has {len(column)}."
+            )
+    indexed = [(n, v.index) for n, v in columns if isinstance(v, pd.Series | pd.DataFrame)]
+    for name, index in indexed[1:]:
+        if not index.equals(indexed[0][1]):
+            raise HetanovaError(
+                f"The indexes of {indexed[0][0]!r} and {name!r} differ, so their rows cannot be "
+                "paired. Align them with .reindex(), or pass .to_numpy() to pair by position."
+            )
+    return series, indexed[0][1] if indexed else pd.RangeIndex(len(series[0]))
+
+
+def refuse_missing(missing: str, counts: dict[Any, int]) -> None:
+    """Raise, unless ``missing="drop"``, if any column has missing values."""
+    found = ", ".join(f"{name!r} has {count}" for name, count in counts.items() if count)
+    if found and missing != "drop":
+        raise HetanovaError(f'There are missing values: {found}. missing="drop" drops the rows.')
+
+
+def check_missing_option(missing: str) -> None:
+    """Accept statsmodels' three values; "none" refuses, as NaN must never pass unnoticed."""
+    check_choice("missing", missing, ("drop", "raise", "none"))
+
+
+def clean_rows(
+    response: Any,
+    values: Array,
+    coded: Sequence[tuple[Array, Factor]],
+    index: pd.Index,
+    missing: str,
+) -> Rows:
+    """Drop incomplete rows and groups without rows."""
+    check_missing_option(missing)
+    factors = tuple(factor for _, factor in coded)
+    codes, cells = cross([column for column, _ in coded], factors)
+    low, high = values.min(initial=0), values.max(initial=0)
+
+    kept = seen = None
+    if low != low or codes.min(initial=0) < 0:
+        blank = np.isnan(values)
+        counts = {factor.name: int((column < 0).sum()) for column, factor in coded}
+        refuse_missing(missing, {response: int(blank.sum())} | counts)
+        seen = np.bincount(codes[blank & (codes >= 0)], minlength=len(cells)) > 0
+        kept = ~blank & (codes >= 0)
+        values, codes = values[kept], codes[kept]
+        low, high = values.min(initial=0), values.max(initial=0)
+    magnitude = max(-low, high)
+    if magnitude == np.inf:
+        raise infinite_response(response)
+
+    nobs = count_rows(codes, len(cells))
+    emptied: tuple[Any, ...] = ()
+    if not nobs.all():
+        present = nobs > 0
+        if seen is not None:
+            emptied = tuple(Grouping(factors, cells[seen & ~present]).labels)
+        codes = (np.cumsum(present) - 1).astype(codes.dtype)[codes]
+        cells, nobs = cells[present], nobs[present]
+    grouping = Grouping(factors, cells, emptied)
+    warn_of_lookalikes(grouping)
+    scale = float(safe_scale(magnitude))
+    return Rows(response, values, codes, grouping, nobs.astype(float), scale, index, kept)
