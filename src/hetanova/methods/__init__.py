@@ -1,0 +1,1 @@
+"""The tests, each written once on arrays of shape (..., k). NumPy and SciPy only."""

@@ -1,0 +1,36 @@
+"""Tests on ranks. They compare distributions, not means."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from hetanova.arrays import Array, Samples
+from hetanova.methods.outcome import Outcome, chi2_outcome
+
+
+def kruskal(samples: Samples) -> Outcome:
+    """Kruskal and Wallis (1952). Dividing by the ranks' own variance corrects for ties."""
+    ranks, total = midranks(samples)
+    return _score_test(samples, ranks - (total + 1) / 2, total)
+
+
+def normal_scores(samples: Samples) -> Outcome:
+    """Van der Waerden (1952): the ranks replaced by normal quantiles."""
+    ranks, total = midranks(samples)
+    return _score_test(samples, scipy.special.ndtri(ranks / (total + 1)), total)
+
+
+def midranks(samples: Samples) -> tuple[Array, Array]:
+    """Rank the rows, and count them. The ranks of missing values mean nothing."""
+    missing = np.isnan(samples.values)
+    ranks = scipy.stats.rankdata(np.where(missing, np.inf, samples.values), axis=-1)
+    return ranks, (~missing).sum(-1, keepdims=True)
+
+
+def _score_test(samples: Samples, scores: Array, total: Array) -> Outcome:
+    present = ~np.isnan(samples.values)
+    scores = np.where(present, scores, 0)
+    between = (samples.sums(scores) ** 2 / samples.sums(present)).sum(-1)
+    statistic = (total[..., 0] - 1) * between / (scores**2).sum(-1)
+    return chi2_outcome(statistic, len(samples.sizes) - 1)

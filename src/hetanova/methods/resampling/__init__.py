@@ -1,0 +1,1 @@
+"""Tests whose p-value is an integral over random draws."""

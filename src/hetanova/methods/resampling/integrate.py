@@ -1,0 +1,183 @@
+"""A simulated test's p-value: by quadrature, by sampling to a precision, or by counting."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from hetanova.arguments import Seed, generator
+from hetanova.arrays import Array, Moments
+from hetanova.methods.outcome import Outcome
+from hetanova.methods.resampling.options import (
+    Effort,
+    Schedule,
+    count_exceedances,
+    in_slices,
+    shortfall_note,
+)
+from hetanova.methods.resampling.pivots import Pivot
+from hetanova.methods.resampling.samplers import (
+    LadderSampler,
+    NullFitSampler,
+    PlainSampler,
+    Sampler,
+    draw_variances,
+    effective_size,
+    tail_areas,
+    unit_directions,
+)
+from hetanova.methods.wald import Contrast
+
+_PILOT = 2048
+_SMALLEST = 1e-300
+
+
+def simulated_test(
+    kind: type[Pivot],
+    moments: Moments,
+    contrast: Contrast | None = None,
+    *,
+    rng: Seed = None,
+    rtol: float | None = None,
+    max_resamples: int | None = None,
+    n_resamples: int | None = None,
+) -> Outcome:
+    """Test one data set."""
+    effort, stream = Effort.of(rtol, max_resamples, n_resamples), generator(rng)
+    if contrast is not None:
+        involved = contrast.basis.any(0)
+        moments = Moments(*(part[involved] for part in moments))
+        contrast = Contrast(*(part[:, involved] for part in contrast))
+    pivot = kind(moments, contrast)
+    notes: list[str] = []
+    if not np.isfinite(pivot.statistic):
+        pvalue, stderr = np.nan, np.nan
+    elif effort.n_resamples is not None:
+        pvalue, stderr = _count(pivot, stream, effort.n_resamples)
+    elif pivot.statistic == 0:
+        pvalue, stderr = 1.0, 0.0
+    elif moments.n_groups <= 2 and pivot.geometry.rank == 1:
+        pvalue, stderr = _integrate_exactly(pivot), 0.0
+    else:
+        pvalue, stderr = _sample(pivot, stream, effort, notes)
+    if pvalue < _SMALLEST:
+        pvalue, stderr = _SMALLEST, 0.0
+        notes = ["The p-value is too small for floating point; 1e-300 stands for it."]
+    remarks = tuple((note, True) for note in notes)
+    return Outcome(pivot.statistic, min(pvalue, 1.0), mc_stderr=stderr, notes=remarks)
+
+
+def simulated_batch(
+    kind: type[Pivot], moments: Moments, rng: np.random.Generator, schedule: Schedule
+) -> Outcome:
+    """Test many data sets of the same group sizes for equal means, all on the same draws."""
+    moments = moments.select(slice(None))
+    statistics, df = kind.observe(moments), moments.df[0][:, None]
+
+    def counter(cases: Array, n_draws: int) -> Array:
+        z, w = rng.standard_normal((len(df), n_draws)), draw_variances(rng, df, n_draws)
+        return in_slices(
+            lambda some: kind.exceeds(moments.select(some), statistics[some], z, w).sum(1),
+            cases,
+            n_draws,
+        )
+
+    pvalues, stderr = count_exceedances(counter, len(statistics), len(df), schedule)
+    return Outcome(statistics, pvalues, mc_stderr=stderr)
+
+
+def _count(pivot: Pivot, rng: np.random.Generator, n_draws: int) -> tuple[float, float]:
+    """Krishnamoorthy, Lu and Mathew (2007), Algorithm 1."""
+
+    def counter(_: Array, size: int) -> Array:
+        directions, lengths = unit_directions(pivot, rng.standard_normal((len(pivot.df), size)))
+        return (lengths >= pivot.level(directions, draw_variances(rng, pivot.df, size))).sum()
+
+    width = max(len(pivot.df), pivot.geometry.basis.size)
+    pvalues, stderr = count_exceedances(counter, 1, width, Schedule.fixed(n_draws))
+    return pvalues[0], stderr[0]
+
+
+def _integrate_exactly(pivot: Pivot) -> float:
+    """With two groups only the first chi-square's share is left, and it has a beta distribution."""
+    df = pivot.df
+    direction = pivot.geometry.tested(np.eye(len(df)))[:, [pivot.geometry.leverages.argmax()]]
+    direction /= np.linalg.norm(direction)
+    if len(df) == 1:
+        return float(tail_areas(pivot, direction, np.ones((1, 1)))[0])
+
+    def log_terms(logits: Array) -> tuple[Array, Array]:
+        log_shares = scipy.special.log_expit(np.array([logits, -logits]))
+        log_density = (df / 2 * log_shares).sum(0)
+        variances = np.exp(log_shares) * (df.sum() / df)
+        areas = tail_areas(pivot, np.broadcast_to(direction, variances.shape), variances)
+        return log_density, log_density + np.log(areas)
+
+    # The trapezoid rule converges geometrically on the logit scale once it resolves the density.
+    spread = np.sqrt(scipy.special.polygamma(1, df / 2).sum())
+    centre = np.log(df[0, 0] / df[1, 0])
+    reach = min(600, 30 * spread + np.log1p(pivot.t_squared / df).max())
+    step = max(min(0.25, spread / 4), reach / 50_000)
+    density, terms = log_terms(centre + np.arange(-reach, reach, step))
+    return float(np.exp(scipy.special.logsumexp(terms) - scipy.special.logsumexp(density)))
+
+
+def _sample(
+    pivot: Pivot, rng: np.random.Generator, effort: Effort, notes: list[str]
+) -> tuple[float, float]:
+    plain = PlainSampler(pivot, rng)
+    cap = effort.max_resamples or int(np.clip(2**26 // plain.width, 2**13, 2**23))
+    sampler, values, spent = _choose_sampler(plain, cap)
+
+    # Running sums are kept in units of the largest value, whose square might underflow.
+    unit, count, total, squares = max(values.max(), _SMALLEST), 0, 0.0, 0.0
+    while True:
+        if values.max() > unit:
+            shrink, unit = unit / values.max(), values.max()
+            total, squares = total * shrink, squares * shrink**2
+        values = values / unit
+        count, total, squares = (
+            count + len(values),
+            total + values.sum(),
+            squares + float(values @ values),
+        )
+        pvalue = unit * total / count
+        if pvalue < _SMALLEST:
+            return 0.0, 0.0
+        reached = np.sqrt(max(count * squares / total**2 - 1, 0) / (count - 1))
+        target = effort.target(pvalue)
+        if reached <= target:
+            break
+        if spent >= cap:
+            notes.append(shortfall_note(cap, reached, target))
+            break
+        wanted = count * (1.05 * (reached / target) ** 2 - 1)
+        size = int(min(max(wanted, 512), 4 * count, 2**18, cap - spent))
+        values, spent = sampler.draw(size), spent + size
+    return pvalue, pvalue * reached
+
+
+def _choose_sampler(plain: PlainSampler, cap: int) -> tuple[Sampler, Array, int]:
+    """Pick the better sampler; also give its first values and the number of draws spent."""
+    values, controlled = plain.pilot(min(_PILOT, cap))
+    spent, share = len(values), effective_size(values) / len(values)
+    # Few dominant draws, or a tiny mean, warn that the draws that matter have not been seen yet.
+    if share > (0.1 if values.mean() > 1e-3 else 0.7) or cap < 4 * _PILOT:
+        return plain, controlled, spent
+
+    pivot = plain.pivot
+    tilted = (LadderSampler if pivot.uses_direction else NullFitSampler)(pivot, plain.rng)
+    tilted_share = 0.0
+    for stage in range(12):
+        size = _PILOT * (1 if stage < 3 else 2 if stage < 6 else 4)
+        if spent + size > cap / 2:
+            break
+        power = 1.0 if tilted_share * size > 20 else 0.5
+        tilted_share, spent = effective_size(tilted.adapt(size, power)) / size, spent + size
+        if stage >= 2 and tilted_share * size > 300:
+            break
+    # With many groups, tilting each of them can cost more than it gains.
+    chosen = plain if values.mean() > 1e-4 and 2 * share > tilted_share else tilted
+    # Fresh draws, so that the choice cannot bias the estimate.
+    size = min(4 * _PILOT, cap - spent)
+    return chosen, chosen.draw(size), spent + size

@@ -1,0 +1,150 @@
+"""The one list of the tests. `fit`, `compare`, `screen` and `simulate` all read it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from hetanova.arguments import check_choice, listing
+from hetanova.arrays import Moments, Tally
+from hetanova.errors import HetanovaError
+from hetanova.methods import cautions, james, mixed_model, ranks, trimming, unweighted, welch
+from hetanova.methods.needs import (
+    DISTINCT_VALUES,
+    EACH_VARIANCE,
+    POOLED_VARIANCE,
+    SOME_VARIANCE,
+    Needs,
+)
+from hetanova.methods.outcome import Outcome
+from hetanova.methods.resampling import calibrated, integrate, permutation, pivots
+from hetanova.methods.resampling.options import OPTIONS
+
+
+@dataclass(frozen=True)
+class Method:
+    """One row of the table.
+
+    `test` takes Moments, or Samples if `on_samples`; then a Contrast if `takes_contrast`; then the
+    options. If there is a `summarize`, it takes Samples and the options, and `test` its moments.
+    A simulated `test` handles one data set, and its `batch` many on shared draws. Beyond
+    `quick_up_to` (groups, rows), `compare` runs the test only when asked to.
+    """
+
+    name: str
+    title: str
+    symbol: str
+    test: Callable[..., Outcome]
+    needs: Needs = EACH_VARIANCE
+    takes_contrast: bool = False
+    on_samples: bool = False
+    summarize: Callable[..., Tally] | None = None
+    batch: Callable[..., Outcome] | None = None
+    options: tuple[str, ...] = ()
+    compares: str = "mean"
+    caution: Callable[[Moments], str | None] | None = None
+    quick_up_to: tuple[float, float] = (float("inf"), float("inf"))
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether summary statistics are not enough."""
+        return self.on_samples or self.summarize is not None
+
+    def is_quick(self, n_groups: int, n_rows: float) -> bool:
+        """Tell whether the test takes no more than about a second."""
+        return n_groups <= self.quick_up_to[0] and n_rows <= self.quick_up_to[1]
+
+    def own(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Pick this method's options out of those meant for several."""
+        return {name: value for name, value in options.items() if name in self.options}
+
+
+def _simulated(name: str, title: str, kind: type[pivots.Pivot], **more: Any) -> Method:
+    more = {"symbol": "Q", "takes_contrast": True} | more
+    return Method(
+        name,
+        title,
+        test=partial(integrate.simulated_test, kind),
+        batch=partial(integrate.simulated_batch, kind),
+        options=OPTIONS,
+        quick_up_to=(50, float("inf")),
+        **more,
+    )
+
+
+def _ranked(name: str, title: str, symbol: str, test: Callable[..., Outcome]) -> Method:
+    return Method(
+        name, title, symbol, test, DISTINCT_VALUES, on_samples=True, compares="distribution",
+        quick_up_to=(float("inf"), 2e6),
+    )  # fmt: skip
+
+
+# fmt: off
+METHODS = {method.name: method for method in (
+    Method("classic", "Classic ANOVA", "F", unweighted.classic, POOLED_VARIANCE,
+           takes_contrast=True, caution=cautions.classic_caution),
+    Method("welch", "Welch's ANOVA", "F", welch.welch,
+           takes_contrast=True, caution=cautions.welch_caution),
+    Method("adjusted_welch", "Adjusted Welch test", "F", welch.adjusted_welch, options=("deltas",)),
+    Method("cochran", "Cochran's test", "Q", welch.cochran,
+           takes_contrast=True, caution=cautions.cochran_caution),
+    Method("james", "James' second-order test", "Q", james.james, caution=cautions.james_caution),
+    Method("brown_forsythe", "Brown-Forsythe test", "F", unweighted.brown_forsythe, SOME_VARIANCE),
+    Method("mehrotra", "Mehrotra's test", "F", unweighted.mehrotra, SOME_VARIANCE),
+    Method("asiribo_gurland", "Asiribo-Gurland test", "F", unweighted.asiribo_gurland,
+           SOME_VARIANCE),
+    Method("satterthwaite", "Satterthwaite's test", "F", mixed_model.satterthwaite,
+           takes_contrast=True, caution=cautions.satterthwaite_caution,
+           quick_up_to=(1000, float("inf"))),
+    Method("kenward_roger", "Kenward-Roger test", "F", mixed_model.kenward_roger,
+           takes_contrast=True),
+    _simulated("parametric_bootstrap", "Parametric bootstrap test", pivots.Bootstrap),
+    _simulated("generalized_f", "Generalized F test", pivots.GeneralizedF,
+               caution=cautions.generalized_f_caution),
+    _simulated("fiducial", "Fiducial test", pivots.Fiducial),
+    _ranked("kruskal", "Kruskal-Wallis test", "H", ranks.kruskal),
+    _ranked("normal_scores", "Van der Waerden test", "T", ranks.normal_scores),
+    Method("alexander_govern", "Alexander-Govern test", "A", welch.alexander_govern),
+    Method("trimmed_welch", "Trimmed Welch test", "F", welch.welch,
+           takes_contrast=True, summarize=trimming.trimmed_tally, options=("trim",),
+           compares="trimmed mean", quick_up_to=(float("inf"), 1e7)),
+    Method("anova_type", "ANOVA-type test", "F", unweighted.anova_type, SOME_VARIANCE,
+           takes_contrast=True),
+    Method("permutation", "Studentized permutation test", "Q", permutation.permutation,
+           on_samples=True, batch=permutation.permutation_batch, options=OPTIONS,
+           quick_up_to=(float("inf"), 3000)),
+    _simulated("calibrated", "Calibrated bootstrap test", calibrated.Calibrated,
+               symbol="S", takes_contrast=False),
+)}
+# fmt: on
+
+
+def get_method(name: str, options: Mapping[str, Any] | None = None) -> Method:
+    """Look a method up, and refuse any option that it would have to ignore."""
+    check_choice("method", name, METHODS)
+    if options:
+        check_options([METHODS[name]], options)
+    return METHODS[name]
+
+
+def get_methods(names: str | Iterable[str]) -> list[Method]:
+    """Look up one name or several."""
+    methods = [get_method(name) for name in ([names] if isinstance(names, str) else names)]
+    if not methods:
+        raise HetanovaError("methods is empty. Name at least one, or leave it out.")
+    return list({method.name: method for method in methods}.values())
+
+
+def check_options(methods: list[Method], options: Mapping[str, Any]) -> None:
+    """Refuse an option that none of the methods takes."""
+    known = dict.fromkeys(option for method in methods for option in method.options)
+    for option in options:
+        if option not in known:
+            owners = [method.name for method in METHODS.values() if option in method.options]
+            raise HetanovaError(
+                f"{option}= is not an option of {listing(method.name for method in methods)}. "
+                + (f"It belongs to {listing(owners)}. " if owners else "")
+                + (f"The options are {listing(known)}." if known else "There are no options.")
+            )
