@@ -1,0 +1,1 @@
+"""The distributions of the largest of several t statistics."""
