@@ -68,6 +68,13 @@ def check_group_limit(n_groups: int, work: str) -> None:
         )
 
 
+def refuse_arguments(reason: str, **given: Any) -> None:
+    """Refuse the arguments, other than None, that would have to be ignored."""
+    for name, value in given.items():
+        if value is not None:
+            raise HetanovaError(f"{name}= cannot be honoured: {reason}.")
+
+
 def generator(rng: Seed) -> np.random.Generator:
     """Make a generator as SciPy does, except that None gives a fixed stream."""
     try:

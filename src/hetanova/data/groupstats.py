@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import scipy
 
-from hetanova.arguments import check_fraction, listing
+from hetanova.arguments import listing
 from hetanova.arrays import Array, Tally
 from hetanova.data.labels import Factor, Grouping, sort_if_possible, warn_of_lookalikes
 from hetanova.data.moments import merge_tallies
 from hetanova.data.rows import Rows, group_names, rows_from_frame
 from hetanova.errors import HetanovaError
+from hetanova.estimates import group_estimates
 from hetanova.storage import Stored
 
 
@@ -132,12 +132,9 @@ class GroupStats(Stored):
         >>> ha.GroupStats.from_frame(df, "y", "g").describe()["mean"].tolist()
         [2.5, 6.5, 13.0]
         """
-        check_fraction("alpha", alpha)
-        means, sds = self.means, self._tally.sds
-        se = sds / np.sqrt(self.nobs)
-        margin = -scipy.special.stdtrit(np.maximum(self.nobs - 1, 1), alpha / 2) * se
-        columns = {"nobs": self.nobs, "mean": means, "sd": sds, "se": se}
-        columns |= {"ci_low": means - margin, "ci_high": means + margin}
+        groups = group_estimates(self._tally)
+        columns = {"nobs": self.nobs, "mean": self.means, "sd": self._tally.sds, "se": groups.se}
+        columns["ci_low"], columns["ci_high"] = groups.interval(alpha)
         return pd.DataFrame(columns, index=self._grouping.index())
 
     def __add__(self, other: GroupStats) -> GroupStats:

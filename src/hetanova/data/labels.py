@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetanova.arguments import listing
+from hetanova.arguments import listing, nearest
 from hetanova.arrays import Array
+from hetanova.data.columns import as_names
 from hetanova.errors import HetanovaError, warn
 from hetanova.storage import Stored
 
@@ -66,6 +68,33 @@ class Grouping(Stored):
         present, codes = np.unique(self.cells[:, position], return_inverse=True)
         return codes, [self.factors[position].levels[code] for code in present]
 
+    def positions(self, names: Any) -> list[int]:
+        """Find one factor or a list of them; ``"C(a)"`` and ``"a:b"`` are understood too."""
+        found: list[int] = []
+        for name in [] if names is None else as_names(names):
+            parts = name.split(":") if isinstance(name, str) and name not in self.names else [name]
+            for part in parts:
+                called = re.fullmatch(r"C\((.+?)(,.*)?\)", str(part))
+                known = part if part in self.names or not called else called[1]
+                if known not in self.names:
+                    raise HetanovaError(
+                        f"{name!r} is not a factor of this model. It has {listing(self.names)}."
+                    )
+                found.append(self.names.index(known))
+        return found
+
+    def term_within(self, term: Any, by: Any) -> tuple[list[int], list[int]]:
+        """Find the factors to compare, by default all that are left, and those to hold fixed."""
+        strata = self.positions(by)
+        rest = [position for position in range(len(self.factors)) if position not in strata]
+        compared = rest if term is None else self.positions(term)
+        if not compared or len({*compared, *strata}) < len(compared) + len(strata):
+            raise HetanovaError(
+                f"The term ({term!r}) and by ({by!r}) must name different factors among "
+                f"{listing(self.names)}."
+            )
+        return compared, strata
+
     def margin(self, positions: Sequence[int]) -> tuple[Array, Grouping]:
         """Keep some factors only; also tell which of the coarser groups each group falls in."""
         cells, codes = np.unique(self.cells[:, list(positions)], axis=0, return_inverse=True)
@@ -80,6 +109,13 @@ class Grouping(Stored):
 def as_index(labels: Sequence[Any], name: Any = None) -> pd.Index:
     """Make a flat index, even of tuples."""
     return pd.Index(labels, name=name, tupleize_cols=False)
+
+
+def unknown_group(label: Any, labels: Sequence[Any]) -> HetanovaError:
+    """Build the error for a label that no group has."""
+    guesses = nearest(label, labels)
+    known = f"The nearest: {listing(guesses)}." if guesses else f"Groups: {listing(labels)}."
+    return HetanovaError(f"There is no group {listing([label])} with data. {known}")
 
 
 def code_labels(column: pd.Series, name: Any) -> tuple[Array, Factor]:

@@ -13,7 +13,8 @@ class Outcome(NamedTuple):
     """A test of each data set in a batch.
 
     `notes` pairs a remark with the mask of the data sets it applies to. `polynomial` holds the
-    coefficients that turn a chi-square quantile into James' critical value.
+    coefficients that turn a chi-square quantile into James' critical value. `draws` is the
+    number of resamples behind a p-value that was counted.
     """
 
     statistic: Any
@@ -23,6 +24,7 @@ class Outcome(NamedTuple):
     mc_stderr: Any = None
     notes: tuple[tuple[str, Any], ...] = ()
     polynomial: Array | None = None
+    draws: Any = None
 
 
 def f_outcome(statistic: Any, df_num: Any, df_denom: Any) -> Outcome:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from hetanova.arguments import check_choice, listing
-from hetanova.arrays import Moments, Tally
+from hetanova.arrays import Moments, Samples, Tally
 from hetanova.errors import HetanovaError
 from hetanova.methods import cautions, james, mixed_model, ranks, trimming, unweighted, welch
 from hetanova.methods.needs import (
@@ -30,7 +30,8 @@ class Method:
     `test` takes Moments, or Samples if `on_samples`; then a Contrast if `takes_contrast`; then the
     options. If there is a `summarize`, it takes Samples and the options, and `test` its moments.
     A simulated `test` handles one data set, and its `batch` many on shared draws. Beyond
-    `quick_up_to` (groups, rows), `compare` runs the test only when asked to.
+    `quick_up_to` (groups, rows), `compare` runs the test only when asked to. Under a method
+    that `pools`, estimates use the pooled variance.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Method:
     batch: Callable[..., Outcome] | None = None
     options: tuple[str, ...] = ()
     compares: str = "mean"
+    pools: bool = False
     caution: Callable[[Moments], str | None] | None = None
     quick_up_to: tuple[float, float] = (float("inf"), float("inf"))
 
@@ -60,12 +62,33 @@ class Method:
         """Pick this method's options out of those meant for several."""
         return {name: value for name, value in options.items() if name in self.options}
 
+    def tally(
+        self, ordinary: Tally, samples: Callable[[], Samples], options: Mapping[str, Any]
+    ) -> Tally:
+        """Give the moments that the method tests: the ordinary ones, unless it summarizes."""
+        return ordinary if self.summarize is None else self.summarize(samples(), **options)
+
+    def obstacle(self, tally: Tally, labels: Sequence[Any]) -> str:
+        """Say why one data set does not meet the method's needs."""
+        after = "after trimming, " if self.summarize else ""
+        return f"{self.name!r} is not defined, because {after}{self.needs.obstacle(tally, labels)}."
+
+    def failure(self, notes: Sequence[str]) -> str:
+        """Say why the test gave NaN although its needs were met."""
+        reason = "The groups that it compares have no variance, or next to none beside the others."
+        return f"{self.name!r} cannot be computed. {' '.join(notes) or reason}"
+
+    def test_options(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Give the options that are left for `test`."""
+        return options if self.summarize is None else {}
+
 
 def _simulated(name: str, title: str, kind: type[pivots.Pivot], **more: Any) -> Method:
-    more = {"symbol": "Q", "takes_contrast": True} | more
+    more.setdefault("takes_contrast", True)
     return Method(
         name,
         title,
+        symbol=more.pop("symbol", "Q"),
         test=partial(integrate.simulated_test, kind),
         batch=partial(integrate.simulated_batch, kind),
         options=OPTIONS,
@@ -84,7 +107,7 @@ def _ranked(name: str, title: str, symbol: str, test: Callable[..., Outcome]) ->
 # fmt: off
 METHODS = {method.name: method for method in (
     Method("classic", "Classic ANOVA", "F", unweighted.classic, POOLED_VARIANCE,
-           takes_contrast=True, caution=cautions.classic_caution),
+           takes_contrast=True, pools=True, caution=cautions.classic_caution),
     Method("welch", "Welch's ANOVA", "F", welch.welch,
            takes_contrast=True, caution=cautions.welch_caution),
     Method("adjusted_welch", "Adjusted Welch test", "F", welch.adjusted_welch, options=("deltas",)),

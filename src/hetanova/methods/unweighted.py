@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hetanova.arrays import Array, Moments
+from hetanova.estimates import satterthwaite_df
 from hetanova.methods.outcome import Outcome, f_outcome
-from hetanova.methods.wald import Contrast, satterthwaite_df, wald, weighted_deviations
+from hetanova.methods.wald import Contrast, wald, weighted_deviations
 
 
 def classic(moments: Moments, contrast: Contrast | None = None) -> Outcome:
@@ -39,11 +40,11 @@ def anova_type(moments: Moments, contrast: Contrast | None = None) -> Outcome:
     variances = moments.mean_variances
     if contrast is None:
         return f_outcome(*_box(moments.means, np.ones(moments.n_groups), variances, moments.df))
-    projection = contrast.basis.T @ contrast.basis
-    parts = np.diag(projection) * variances
+    parts = (contrast.basis**2).sum(0) * variances
     trace = parts.sum(-1)
     statistic = ((moments.means @ contrast.basis.T) ** 2).sum(-1) / trace
-    df_num = trace**2 / ((variances @ projection**2) * variances).sum(-1)
+    covariance = (contrast.basis * variances[..., None, :]) @ contrast.basis.T
+    df_num = trace**2 / (covariance**2).sum((-2, -1))
     return f_outcome(statistic, df_num, satterthwaite_df(parts, moments.df))
 
 

@@ -67,9 +67,3 @@ def wald(moments: Moments, contrast: Contrast | None = None) -> Wald:
     estimates = moments.means @ contrast.basis.T
     whitened = np.linalg.solve(np.swapaxes(triangle, -1, -2), estimates[..., None])[..., 0]
     return Wald((whitened**2).sum(-1), len(contrast.basis), (orthonormal**2).sum(-1))
-
-
-def satterthwaite_df(parts: Array, df: Array) -> Array:
-    """Give the df of a sum of independent variance estimates: Satterthwaite (1946)."""
-    shares = parts / parts.sum(-1, keepdims=True)
-    return 1 / (shares**2 / df).sum(-1)

@@ -82,8 +82,7 @@ def simulated_batch(
             n_draws,
         )
 
-    pvalues, stderr = count_exceedances(counter, len(statistics), len(df), schedule)
-    return Outcome(statistics, pvalues, mc_stderr=stderr)
+    return count_exceedances(counter, statistics, len(df), schedule)
 
 
 def _count(pivot: Pivot, rng: np.random.Generator, n_draws: int) -> tuple[float, float]:
@@ -94,8 +93,8 @@ def _count(pivot: Pivot, rng: np.random.Generator, n_draws: int) -> tuple[float,
         return (lengths >= pivot.level(directions, draw_variances(rng, pivot.df, size))).sum()
 
     width = max(len(pivot.df), pivot.geometry.basis.size)
-    pvalues, stderr = count_exceedances(counter, 1, width, Schedule.fixed(n_draws))
-    return pvalues[0], stderr[0]
+    counted = count_exceedances(counter, np.zeros(1), width, Schedule.fixed(n_draws))
+    return counted.pvalue[0], counted.mc_stderr[0]
 
 
 def _integrate_exactly(pivot: Pivot) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from hetanova.arguments import as_count, check_fraction
 from hetanova.arrays import Array
 from hetanova.errors import HetanovaError
+from hetanova.methods.outcome import Outcome
 
 OPTIONS = ("rng", "rtol", "max_resamples", "n_resamples")
 
@@ -69,16 +70,24 @@ class Schedule(NamedTuple):
         """Draw until the relative standard error is at most `rtol`."""
         return cls(most, lambda counts, n: counts * rtol**2 >= 1 - counts / (n + 1))
 
+    @classmethod
+    def until_decided(cls, most: int, alpha: float) -> Schedule:
+        """Draw until the count is 3.3 standard errors away from what ``p = alpha`` would give."""
+        variance = alpha * (1 - alpha)
+        return cls(
+            most, lambda counts, n: abs(counts - alpha * n) > 3.3 * (n * variance) ** 0.5 + 1
+        )
+
 
 def count_exceedances(
-    counter: Counter, n_cases: int, width: int, schedule: Schedule
-) -> tuple[Array, Array]:
-    """Give (1 + exceedances) / (1 + draws) and its standard error for each data set.
+    counter: Counter, statistics: Array, width: int, schedule: Schedule
+) -> Outcome:
+    """Give each data set the p-value (1 + exceedances) / (1 + draws).
 
     `width` is how many numbers one draw takes; it bounds the memory.
     """
-    counts, draws = np.zeros(n_cases), np.zeros(n_cases)
-    open_cases, drawn = np.arange(n_cases), 0
+    counts, draws = np.zeros((2, len(statistics)))
+    open_cases, drawn = np.arange(len(statistics)), 0
     while open_cases.size and drawn < schedule.most:
         step = min(max(64, drawn), schedule.most - drawn, max(1, 2**18 // width))
         counts[open_cases] += counter(open_cases, step)
@@ -86,7 +95,8 @@ def count_exceedances(
         draws[open_cases] = drawn
         open_cases = open_cases[~schedule.settled(counts[open_cases], drawn)]
     pvalues = (1 + counts) / (1 + draws)
-    return pvalues, np.sqrt(pvalues * (1 - pvalues) / draws)
+    stderr = np.sqrt(pvalues * (1 - pvalues) / draws)
+    return Outcome(statistics, pvalues, mc_stderr=stderr, draws=draws)
 
 
 def in_slices(count: Callable[[Array], Array], cases: Array, width: int) -> Array:

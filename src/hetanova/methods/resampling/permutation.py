@@ -86,8 +86,7 @@ def permutation_batch(samples: Samples, rng: np.random.Generator, schedule: Sche
     def counter(cases: Array, n_draws: int) -> Array:
         return reaching(cases, rng.permuted(np.tile(np.arange(n_rows), (n_draws, 1)), axis=1))
 
-    pvalues, stderr = count_exceedances(counter, n_cases, n_rows, schedule)
-    return Outcome(statistics, pvalues, mc_stderr=stderr)
+    return count_exceedances(counter, statistics, n_rows, schedule)
 
 
 def _relabelled_q(values: Array, sizes: Array, orders: Array) -> Array:

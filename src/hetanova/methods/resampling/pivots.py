@@ -35,8 +35,9 @@ class Geometry:
         if contrast is None:
             self.basis = (1 / errors / np.linalg.norm(1 / errors))[:, None]
         else:
-            full, _ = np.linalg.qr(errors[:, None] * contrast.basis.T, mode="complete")
-            self.basis = full[:, : self.rank] if self.holds_tested else full[:, self.rank :]
+            scaled = errors[:, None] * contrast.basis.T
+            full, _ = np.linalg.qr(scaled, mode="reduced" if self.holds_tested else "complete")
+            self.basis = full if self.holds_tested else full[:, self.rank :]
 
     def tested(self, vectors: Array) -> Array:
         """Project onto the tested directions."""

@@ -1,0 +1,1 @@
+"""Models, their results, and the hypotheses that can be tested on them."""
