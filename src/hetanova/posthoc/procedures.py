@@ -1,0 +1,160 @@
+"""The multiple-comparison procedures. Each gives a family's p-values and critical values of t."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from hetanova.arguments import Seed, as_count, generator
+from hetanova.arrays import Array
+from hetanova.distributions.maxima import many_to_one, maximum_modulus, studentized_range
+from hetanova.distributions.studentized import Studentized
+from hetanova.methods.multiplicity import adjust_pvalues
+from hetanova.methods.resampling.samplers import draw_variances
+from hetanova.posthoc.family import Pairs
+from hetanova.progress import progress_bar
+from hetanova.roots import find_roots
+
+
+class Decision(NamedTuple):
+    """Adjusted p-values, the t that each pair must reach, and remarks on the whole family."""
+
+    pvalue: Array
+    critical: Any
+    notes: tuple[str, ...] = ()
+
+
+def _largest_t(pairs: Pairs) -> Studentized:
+    if pairs.family.control is None:
+        return studentized_range(len(np.union1d(pairs.first, pairs.second)))
+    return many_to_one(pairs.control_shares, pairs.sides)
+
+
+def _refer_to(distribution: Studentized, pairs: Pairs, alpha: float) -> Decision:
+    return Decision(distribution.sf(pairs.signed, pairs.df), distribution.isf(alpha, pairs.df))
+
+
+def by_range(pairs: Pairs, alpha: float) -> Decision:
+    """Tukey-Kramer and Games and Howell (1976); against a control, Dunnett (1955)."""
+    return _refer_to(_largest_t(pairs), pairs, alpha)
+
+
+def dunnett_t3(pairs: Pairs, alpha: float) -> Decision:
+    """Dunnett (1980): the studentized maximum modulus on each pair's unrounded df."""
+    return _refer_to(maximum_modulus(len(pairs.df), pairs.sides), pairs, alpha)
+
+
+def tamhane_t2(pairs: Pairs, alpha: float) -> Decision:
+    """Tamhane (1979): Welch's t-tests with Sidak's adjustment."""
+    return adjusted_t(pairs, alpha, adjust="sidak")
+
+
+def dunnett_c(pairs: Pairs, alpha: float) -> Decision:
+    """Dunnett (1980): a weighted mean of the two groups' own quantiles; p inverts it."""
+    distribution, share = _largest_t(pairs), pairs.control_shares
+    first_df, second_df = pairs.levels.df[pairs.first], pairs.levels.df[pairs.second]
+    quantiles = distribution.isf(alpha, np.array([first_df, second_df]))
+
+    def split(y: Array, which: Any) -> tuple[Array, Array]:
+        """Give two quantiles, of ratio exp(sinh y), whose weighted mean is the observed t."""
+        ratio = np.exp(np.sinh(y))
+        second = pairs.signed[which] / (share[which] * ratio + (1 - share[which]))
+        return second * ratio, second
+
+    def gap(y: Array, which: Array) -> Array:
+        first, second = split(y, which)
+        logs = distribution.log_sf([first, second], [first_df[which], second_df[which]])
+        return logs[0] - logs[1]
+
+    bound = np.full(len(share), 6.5)
+    first, second = split(find_roots(gap, -bound, bound, 1e-11), slice(None))
+    # At the root the two tail areas are equal; the heavier weight's is the better determined.
+    heavier = share >= 0.5
+    pvalue = distribution.sf(
+        np.where(heavier, first, second), np.where(heavier, first_df, second_df)
+    )
+    return Decision(pvalue, share * quantiles[0] + (1 - share) * quantiles[1])
+
+
+def adjusted_t(pairs: Pairs, alpha: float, *, adjust: str = "holm") -> Decision:
+    """Test each pair alone, then adjust the p-values."""
+    count, df = len(pairs.df), np.minimum(pairs.df, 1e15)
+    raw = pairs.sides * scipy.special.stdtr(df, -pairs.signed)
+    notes: tuple[str, ...] = ()
+    if adjust == "sidak":
+        # statsmodels computes 1 - (1 - p)^m, which rounds a small p to zero.
+        pvalue, level = -np.expm1(count * np.log1p(-raw)), -np.expm1(np.log1p(-alpha) / count)
+    else:
+        pvalue = adjust_pvalues(raw, adjust, alpha)
+        level = alpha if adjust == "none" else alpha / count
+    if adjust == "none":
+        notes = ("The p-values and intervals are not adjusted for multiple comparisons.",)
+    elif adjust not in ("sidak", "bonferroni") and count > 1:
+        level = np.where((raw > 0) & (pvalue > 0) & (pvalue < 1), alpha * raw / pvalue, level)
+        notes = (
+            f"The {adjust!r} adjustment has no simultaneous intervals. Any interval shown is "
+            "widened by the factor that adjusts its p-value, so that the two agree.",
+        )
+    return Decision(pvalue, -scipy.special.stdtrit(df, level / pairs.sides), notes)
+
+
+def parametric_bootstrap(
+    pairs: Pairs, alpha: float, *, rng: Seed = None, n_resamples: int | None = None
+) -> Decision:
+    """Refer each t to the largest t of the family in data drawn with the observed variances."""
+    if n_resamples is None:
+        n_resamples = int(np.clip(2e8 // len(pairs.df), 9_999, 99_999))
+    n_draws = as_count("n_resamples", n_resamples)
+    maxima = np.sort(_draw_maxima(pairs, generator(rng), n_draws))
+    exceedances = n_draws - np.searchsorted(maxima, pairs.signed)
+    allowed = int(alpha * (1 + n_draws) + 1e-9)
+    note = f"The p-values come from {n_draws:,} draws; the least possible is {1 / (1 + n_draws):g}."
+    return Decision(
+        (1 + exceedances) / (1 + n_draws), maxima[-allowed] if allowed else np.inf, (note,)
+    )
+
+
+def _draw_maxima(pairs: Pairs, rng: np.random.Generator, n_draws: int) -> Array:
+    family = pairs.family
+    parts = np.nan_to_num(family.cell_parts)
+    df = np.maximum(family.moments.df[family.cells], 1).reshape(-1, 1)
+    errors = np.sqrt(parts.sum(1, keepdims=True))
+    partners = [(i, pairs.second[pairs.first == i]) for i in np.unique(pairs.first)]
+    maxima, step = np.full(n_draws, -np.inf), max(64, 2**16 // parts.size)
+    with progress_bar(n_draws, "draws") as bar:
+        for start in range(0, n_draws, step):
+            block = maxima[start : start + step]
+            means = errors * rng.standard_normal((len(parts), len(block)))
+            chi2 = draw_variances(rng, df, len(block)).reshape(*parts.shape, -1)
+            variances = (parts[..., None] * chi2).sum(1)
+            for first, others in partners:
+                t = (means[others] - means[first]) / np.sqrt(variances[others] + variances[first])
+                np.maximum(block, (np.abs(t) if pairs.sides == 2 else t).max(0), out=block)
+            bar.update(len(block))
+    return maxima
+
+
+class Procedure(NamedTuple):
+    """`basis` says what is compared: means with their own variances, pooled means, or ranks."""
+
+    title: str
+    decide: Callable[..., Decision]
+    basis: str = "unpooled"
+    options: tuple[str, ...] = ()
+
+
+PROCEDURES = {
+    "games_howell": Procedure("Games-Howell comparisons", by_range),
+    "dunnett_t3": Procedure("Dunnett's T3 comparisons", dunnett_t3),
+    "tamhane_t2": Procedure("Tamhane's T2 comparisons", tamhane_t2),
+    "dunnett_c": Procedure("Dunnett's C comparisons", dunnett_c),
+    "tukey": Procedure("Pooled-variance comparisons", by_range, "pooled"),
+    "welch_t": Procedure("Pairwise Welch t-tests", adjusted_t, options=("adjust",)),
+    "dunn": Procedure("Dunn's comparisons of mean ranks", adjusted_t, "ranks", ("adjust",)),
+    "parametric_bootstrap": Procedure(
+        "Parametric bootstrap comparisons", parametric_bootstrap, options=("rng", "n_resamples")
+    ),
+}
