@@ -1,0 +1,97 @@
+"""Figures of group means."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arrays import Array, Samples
+from hetanova.plotting.canvas import COLOURS, canvas, legend, plain, rows_canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS, _MOST_PER_GROUP = 20_000, 1000
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def _errors(table: pd.DataFrame) -> Array:
+    return np.array([table["estimate"] - table["ci_low"], table["ci_high"] - table["estimate"]])
+
+
+def thinned(ordered: Array, most: int) -> Array:
+    """Keep evenly spaced order statistics, the extremes among them."""
+    if len(ordered) <= most:
+        return ordered
+    return ordered[np.linspace(0, len(ordered) - 1, most).round().astype(int)]
+
+
+def plot_groups(
+    table: pd.DataFrame, samples: Samples | None, factor: str, response: str, ax: Axes | None
+) -> Axes:
+    """Draw points, means and intervals; sideways if the labels would not fit along the bottom."""
+    labels, places = [plain(label, 30) for label in table.index], np.arange(len(table))
+    upright = len(labels) * (max(map(len, labels)) + 2) <= 70
+    if upright:
+        ax = canvas(ax, float(np.clip(2.2 + 0.7 * len(labels), 3.6, 7.2)))
+        ax.set_xticks(places, labels)
+        ax.set_xlim(-0.6, len(labels) - 0.4)
+    else:
+        ax = rows_canvas(ax, labels, 0.3 if len(labels) > 12 else 0.45)
+    turn = slice(None, None, 1 if upright else -1)
+    ax.set(**dict(zip(("xlabel", "ylabel"), (plain(factor), plain(response))[turn], strict=True)))
+
+    shift = 0.0 if samples is None else 0.16
+    if samples is not None:
+        most = int(np.clip(_MOST_POINTS // len(table), 2, _MOST_PER_GROUP))
+        pieces = [thinned(np.sort(p), most) for p in np.split(samples.values, samples.starts[1:])]
+        values = np.concatenate(pieces)
+        jitter = (np.arange(len(values)) * _GOLDEN_RATIO % 1 - 0.5) * 0.3
+        across = np.repeat(places, list(map(len, pieces))) - shift + jitter
+        crowded = max(map(len, pieces)) > 100
+        ax.scatter(
+            *(across, values)[turn], s=4 if crowded else 16, alpha=0.3 if crowded else 0.55,
+            color=COLOURS[0], linewidths=0, rasterized=len(values) > 5000,
+        )  # fmt: skip
+    ax.errorbar(
+        *(places + shift, table["estimate"].to_numpy())[turn], fmt="o", color="black",
+        markersize=4.5, capsize=2.5, linewidth=1.2, zorder=3,
+        **{"yerr" if upright else "xerr": _errors(table)},
+    )  # fmt: skip
+    if "letters" in table:
+        _add_letters(ax, table["letters"].fillna("").tolist(), upright)
+    return ax
+
+
+def _add_letters(ax: Axes, letters: list[str], upright: bool) -> None:
+    """Write the letters along the edge of the axes, clear of the data."""
+    for place, text in enumerate(letters):
+        if upright:
+            ax.text(place, 1.01, text, transform=ax.get_xaxis_transform(), ha="center", va="bottom")
+        else:
+            ax.text(1.01, place, text, transform=ax.get_yaxis_transform(), ha="left", va="center")
+
+
+def plot_interaction(table: pd.DataFrame, response: str, ax: Axes | None) -> Axes:
+    """Draw the first level of the index along the axis, and one line for each of the second."""
+    along, traces = (table.index.get_level_values(level).unique() for level in (0, 1))
+    labels = [plain(label, 16) for label in along]
+    ax = canvas(ax, float(np.clip(4.5 + 0.4 * len(along), 6, 12)))
+    width, lines = min(0.08, 0.5 / len(traces)), []
+    for number in range(len(traces)):
+        rows = table.iloc[number :: len(traces)]
+        lines.append(
+            ax.errorbar(
+                np.arange(len(along)) + width * (number - (len(traces) - 1) / 2),
+                rows["estimate"].to_numpy(), _errors(rows), color=COLOURS[number % len(COLOURS)],
+                marker="os^Dv"[number % 5], markersize=5, capsize=2.5, linewidth=1.2,
+            )
+        )  # fmt: skip
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    crowded = len(labels) * (longest + 2) > 55
+    ax.set_xticks(range(len(along)), labels, rotation=90 if crowded else 0)
+    ax.set(xlabel=plain(along.name), ylabel=plain(response), xlim=(-0.5, len(along) - 0.5))
+    legend(ax, lines, traces, traces.name)
+    return ax
