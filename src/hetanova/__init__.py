@@ -1,3 +1,43 @@
-"""Compare group means when variances differ."""
+"""Compare group means when variances differ.
+
+Importing the package adds the ``df.hetanova`` accessor to pandas. The names in ``__all__`` are the
+public interface; the modules beneath it are private.
+"""
+
+from hetanova import accessor as accessor
+from hetanova.compat import anova_generic, anova_lm, anova_oneway
+from hetanova.data.groupstats import GroupStats
+from hetanova.errors import HetanovaError, HetanovaWarning
+from hetanova.model.anova_result import AnovaResult
+from hetanova.model.assumptions import AssumptionsResult
+from hetanova.model.model import HetANOVA
+from hetanova.model.random_effects import RandomEffectsResult
+from hetanova.model.results import HetANOVAResults
+from hetanova.posthoc.result import PairwiseResult
+from hetanova.simulation.planning import PowerResult, power, sample_size
+from hetanova.simulation.simulate import SimulationResult, simulate
+
+# Every pickle that the library has written names this function, so it stays here for good.
+from hetanova.storage import _restore as _restore
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AnovaResult",
+    "AssumptionsResult",
+    "GroupStats",
+    "HetANOVA",
+    "HetANOVAResults",
+    "HetanovaError",
+    "HetanovaWarning",
+    "PairwiseResult",
+    "PowerResult",
+    "RandomEffectsResult",
+    "SimulationResult",
+    "anova_generic",
+    "anova_lm",
+    "anova_oneway",
+    "power",
+    "sample_size",
+    "simulate",
+]

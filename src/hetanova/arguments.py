@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hetanova.errors import HetanovaError
+from hetanova.errors import HetanovaError, NotApplicableError
 
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
@@ -62,7 +62,7 @@ def as_count(argument: str, value: Any, least: int = 1) -> int:
 def check_group_limit(n_groups: int, work: str) -> None:
     """Refuse work that grows faster than the data when the groups are too many."""
     if n_groups > MAX_GROUPS:
-        raise HetanovaError(
+        raise NotApplicableError(
             f"The limit for {work} is {MAX_GROUPS:,} groups, because the work grows faster than "
             f"the data, and there are {n_groups:,}. Omnibus tests such as 'welch' have no limit."
         )

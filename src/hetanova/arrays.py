@@ -104,7 +104,7 @@ class Tally(NamedTuple):
         nobs, anchors, offsets, variances = (part[..., groups] for part in self[:4])
         return Tally(nobs, anchors, offsets, variances, self.scale)
 
-    def select(self, cases: Array) -> Tally:
+    def select(self, cases: Any) -> Tally:
         """Index the batch."""
         nobs, anchors, offsets, variances = (part[cases] for part in self[:4])
         scale = self.scale[cases] if np.ndim(self.scale) else self.scale

@@ -21,6 +21,14 @@ class HetanovaError(ValueError):
     """
 
 
+class NotApplicableError(HetanovaError):
+    """A sound request that these data do not allow. A table shows `reason` in its place."""
+
+    def __init__(self, reason: str, advice: str = "") -> None:
+        super().__init__(f"{reason} {advice}".strip())
+        self.reason = reason
+
+
 class HetanovaWarning(UserWarning):
     """Input that can be analysed but may not mean what was intended.
 

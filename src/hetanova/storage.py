@@ -43,7 +43,7 @@ class Stored:
         return cls(**state)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return recipe(self, self._state())
+        return WithState(self, self._state()).__reduce__()
 
     # Copies must not go through the stored form, which leaves the rows out.
     def __copy__(self) -> Self:
@@ -57,10 +57,15 @@ class Stored:
         return twin
 
 
-def recipe(instance: Stored, state: dict[str, Any]) -> tuple[Any, ...]:
-    """Tell pickle how to rebuild an object from the given state."""
-    data = ["object", instance._stored_as, _encode(state)]
-    return _restore, ({"format_version": FORMAT_VERSION, "data": data},)
+@dataclasses.dataclass
+class WithState:
+    """Stands in for an object that is to be stored with this state."""
+
+    instance: Stored
+    state: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, ({"format_version": FORMAT_VERSION, "data": _encode(self)},)
 
 
 def _restore(stored: dict[str, Any]) -> Any:
@@ -82,7 +87,9 @@ def _encode(value: Any) -> Any:
         value = pd.array([value])[0] if is_time else value.item()
     match value:
         case Stored():
-            return ["object", value._stored_as, _encode(value._state())]
+            return _encode(WithState(value, value._state()))
+        case WithState():
+            return ["object", value.instance._stored_as, _encode(value.state)]
         case dict():
             return ["dict", *map(_encode, value.items())]
         case tuple() | list():

@@ -8,7 +8,7 @@ from typing import Any, Self
 from hetanova.arguments import listing
 from hetanova.data.groupstats import GroupStats
 from hetanova.data.rows import Rows
-from hetanova.errors import HetanovaError
+from hetanova.errors import HetanovaError, NotApplicableError
 
 FROM_SUMMARIES = "this model has only summary statistics. Fit it to the rows themselves"
 NOT_SAVED = "they were not saved with this model. Refit it, or save with remove_data=False"
@@ -50,7 +50,7 @@ class Dataset:
     def rows(self, purpose: str) -> Rows:
         """Give the rows, or say why `purpose` cannot have them."""
         if isinstance(self._rows, str):
-            raise HetanovaError(f"{purpose} needs the individual rows, and {self._rows}.")
+            raise NotApplicableError(f"{purpose} needs the individual rows, and {self._rows}.")
         if callable(self._rows):
             self._rows = self._rows()
         return self._rows

@@ -60,6 +60,17 @@ def to_floats(column: pd.Series, name: Any) -> Array:
     return np.array([*floats, np.nan])[codes]
 
 
+def as_floats(values: Any, name: str) -> Array:
+    """Read an argument of any shape that must hold finite numbers."""
+    try:
+        floats = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise HetanovaError(f"{name} must hold numbers: {error}.") from error
+    if not np.isfinite(floats).all():
+        raise HetanovaError(f"{name} must hold finite numbers only.")
+    return floats
+
+
 def not_numbers(name: Any, values: list[Any]) -> HetanovaError:
     """Build the error for a response that holds something other than plain numbers."""
     if any(isinstance(v, str) and re.fullmatch(_COMMA_NUMBER, v.strip()) for v in values):

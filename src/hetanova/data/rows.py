@@ -88,6 +88,20 @@ def rows_from_arrays(endog: Any, groups: Any, missing: str) -> Rows:
     return clean_rows(response, to_floats(series[0], response), coded, index, missing)
 
 
+def rows_from_samples(samples: Any, missing: str) -> Rows:
+    """Clean one sample per group: a sequence, or a mapping from the labels."""
+    if isinstance(samples, pd.DataFrame) or not pd.api.types.is_list_like(samples):
+        raise HetanovaError(
+            "Pass one sample per group in a list, or one column of values together with groups=."
+        )
+    named = dict(samples.items() if hasattr(samples, "items") else enumerate(samples))
+    parts = [to_floats(as_series(v, f"sample {name}"), name) for name, v in named.items()]
+    values = np.concatenate([np.empty(0), *parts])
+    codes = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    factor = Factor("group", list(named), declared=True)
+    return clean_rows("y", values, [(codes, factor)], pd.RangeIndex(len(values)), missing)
+
+
 def _name_of(values: Any, default: str) -> Any:
     name = getattr(values, "name", None)
     return default if name is None or name == "" else name

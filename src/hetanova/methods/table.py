@@ -31,7 +31,8 @@ class Method:
     options. If there is a `summarize`, it takes Samples and the options, and `test` its moments.
     A simulated `test` handles one data set, and its `batch` many on shared draws. Beyond
     `quick_up_to` (groups, rows), `compare` runs the test only when asked to. Under a method
-    that `pools`, estimates use the pooled variance.
+    that `pools`, estimates use the pooled variance. One data set takes about
+    ``k ** memory_power`` numbers.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Method:
     options: tuple[str, ...] = ()
     compares: str = "mean"
     pools: bool = False
+    memory_power: int = 1
     caution: Callable[[Moments], str | None] | None = None
     quick_up_to: tuple[float, float] = (float("inf"), float("inf"))
 
@@ -62,11 +64,9 @@ class Method:
         """Pick this method's options out of those meant for several."""
         return {name: value for name, value in options.items() if name in self.options}
 
-    def tally(
-        self, ordinary: Tally, samples: Callable[[], Samples], options: Mapping[str, Any]
-    ) -> Tally:
+    def tally(self, ordinary: Tally, samples: Samples | None, options: Mapping[str, Any]) -> Tally:
         """Give the moments that the method tests: the ordinary ones, unless it summarizes."""
-        return ordinary if self.summarize is None else self.summarize(samples(), **options)
+        return ordinary if self.summarize is None else self.summarize(samples, **options)
 
     def obstacle(self, tally: Tally, labels: Sequence[Any]) -> str:
         """Say why one data set does not meet the method's needs."""
@@ -120,7 +120,7 @@ METHODS = {method.name: method for method in (
            SOME_VARIANCE),
     Method("satterthwaite", "Satterthwaite's test", "F", mixed_model.satterthwaite,
            takes_contrast=True, caution=cautions.satterthwaite_caution,
-           quick_up_to=(1000, float("inf"))),
+           memory_power=2, quick_up_to=(1000, float("inf"))),
     Method("kenward_roger", "Kenward-Roger test", "F", mixed_model.kenward_roger,
            takes_contrast=True),
     _simulated("parametric_bootstrap", "Parametric bootstrap test", pivots.Bootstrap),

@@ -13,7 +13,7 @@ import pandas as pd
 from hetanova.arguments import check_group_limit, generator, listing
 from hetanova.arrays import Array, Moments, Samples, Tally
 from hetanova.data.dataset import Dataset
-from hetanova.errors import HetanovaError
+from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.estimates import Estimates, linear_estimates
 from hetanova.methods.outcome import Outcome
 from hetanova.methods.table import METHODS, get_method
@@ -34,7 +34,10 @@ class Analysis:
     ) -> None:
         self.dataset, self.options = dataset, options
         self.method = get_method(method, options)
-        self.tally = tally or self.method.tally(dataset.tally, self._samples, options)
+        if tally is None:
+            samples = self._samples() if self.method.summarize else None
+            tally = self.method.tally(dataset.tally, samples, options)
+        self.tally = tally
 
     def _samples(self) -> Samples:
         return self.dataset.rows(repr(self.method.name)).samples
@@ -77,6 +80,8 @@ class Analysis:
         """Test ``L mu = value``."""
         self.require_contrasts()
         tally, matrix, value = self.tally, hypothesis.matrix, hypothesis.value
+        if not matrix.any():
+            raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
         check_group_limit(min(matrix.shape), "a hypothesis of many rows")
         if not self.method.pools and not self.method.needs.met(tally):
             # A group that the hypothesis does not involve cannot stand in its way.
@@ -122,7 +127,7 @@ class Analysis:
             and (self.dataset.has_rows or not method.needs_rows)
         ]
         others = f"Methods that still apply: {listing(able, 20)}." if able else "No method applies."
-        raise HetanovaError(f"{self.method.obstacle(tally, labels)} {others}")
+        raise NotApplicableError(self.method.obstacle(tally, labels), others)
 
     def _cautions(self, moments: Moments) -> list[str]:
         if self.method.caution is None or moments.n_groups < 2 or moments.nobs.min() < 2:
@@ -140,7 +145,7 @@ class Analysis:
         notes = [note for note, applies in outcome.notes if applies]
         statistic, pvalue = float(outcome.statistic), float(outcome.pvalue)
         if math.isnan(pvalue) or math.isnan(statistic):
-            raise HetanovaError(self.method.failure(notes))
+            raise NotApplicableError(self.method.failure(notes))
         if pvalue == 0:
             notes.append("The p-value is too small for floating point, so it shows as 0.")
         polynomial = outcome.polynomial

@@ -130,7 +130,11 @@ class AnovaResult(Stored, Summarized):
         method
         welch       14.33       4.8
         """
-        counts = {"nobs": self.nobs, "n_groups": self.n_groups, "n_dropped": self.n_dropped}
+        counts = {
+            "nobs": int(np.sum(self.nobs)),
+            "n_groups": self.n_groups,
+            "n_dropped": self.n_dropped,
+        }
         return pd.DataFrame([self._row() | counts], index=pd.Index([self.method], name="method"))
 
     def summary(self) -> Summary:
@@ -190,7 +194,7 @@ class AnovaResult(Stored, Summarized):
             "Degrees of freedom": self._df_text() or None,
             "p-value": self.pvalue,
             "Monte Carlo s.e.": self.mc_stderr,
-            "Observations": self.nobs,
+            "Observations": int(np.sum(self.nobs)),
             "Groups": self.n_groups,
             "Dropped rows": self.n_dropped,
         }

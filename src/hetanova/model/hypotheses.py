@@ -13,8 +13,9 @@ import pandas as pd
 from hetanova.arguments import check_group_limit, listing
 from hetanova.arrays import Array
 from hetanova.data.labels import unknown_group
-from hetanova.data.response import PLAIN_NUMBER
+from hetanova.data.response import PLAIN_NUMBER, as_floats
 from hetanova.errors import HetanovaError
+from hetanova.methods.wald import Contrast
 from hetanova.reporting.report import label_text
 
 _MOST_NAMED_WEIGHTS = 6
@@ -33,6 +34,11 @@ class Hypothesis(NamedTuple):
         """State that every row is zero."""
         return cls(matrix, np.zeros(len(matrix)), text)
 
+    @property
+    def rank(self) -> int:
+        """The number of independent rows."""
+        return len(Contrast.of(self.matrix[self.matrix.any(1)]).basis)
+
 
 def without_residue(matrix: Array) -> Array:
     """Set to zero the weights that only rounding has left, so that they involve no group."""
@@ -50,10 +56,7 @@ def read_hypothesis(weights: Any, value: Any, labels: Sequence[Any]) -> Hypothes
     )
     blocks = [_read_rows(item, labels) for item in (weights if is_list_of_rows else [weights])]
     matrix, constants = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-    if not matrix.any():
-        raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
-
-    values = _as_numbers(value, "value").ravel()
+    values = as_floats(value, "value").ravel()
     if len(values) not in (1, len(matrix)):
         raise HetanovaError(f"L has {len(matrix)} rows, but value has {len(values)} entries.")
     if constants.any() and values.any():
@@ -71,23 +74,13 @@ def _read_rows(item: Any, labels: Sequence[Any]) -> tuple[Array, Array]:
         return _parse(item, labels)
     if isinstance(item, Mapping | pd.Series):
         item = _by_label(item, labels)
-    matrix = np.atleast_2d(_as_numbers(item, "L"))
+    matrix = np.atleast_2d(as_floats(item, "L"))
     if matrix.ndim > 2 or matrix.shape[1] != len(labels):
         raise HetanovaError(
             f"Each row of L needs one weight for each of the {len(labels)} groups "
             f"({listing(labels)}), but it has shape {matrix.shape}."
         )
     return matrix, np.zeros(len(matrix))
-
-
-def _as_numbers(values: Any, name: str) -> Array:
-    try:
-        numbers = np.asarray(values, float)
-    except (TypeError, ValueError) as error:
-        raise HetanovaError(f"{name} must hold numbers: {error}.") from error
-    if not np.isfinite(numbers).all():
-        raise HetanovaError(f"{name} must hold finite numbers only.")
-    return numbers
 
 
 def _by_label(weights: Any, labels: Sequence[Any]) -> Array:
@@ -98,7 +91,7 @@ def _by_label(weights: Any, labels: Sequence[Any]) -> Array:
             raise unknown_group(label, labels)
         if np.ndim(weight):
             raise HetanovaError("Give one weight per label, and a list of dicts for several rows.")
-        row[places[label]] += _as_numbers(weight, "L")
+        row[places[label]] += as_floats(weight, "L")
     return row
 
 
@@ -148,7 +141,7 @@ def linear_constraint(constraint: Any, names: list[str], advice: str) -> tuple[A
             parsed = patsy.DesignInfo(names).linear_constraint(constraint)
     except (patsy.PatsyError, ValueError, TypeError, ZeroDivisionError) as error:
         raise HetanovaError(f"The hypothesis cannot be read: {error}\n{advice}") from error
-    numbers = _as_numbers(np.column_stack([parsed.coefs, parsed.constants]), "The hypothesis")
+    numbers = as_floats(np.column_stack([parsed.coefs, parsed.constants]), "The hypothesis")
     return numbers[:, :-1], numbers[:, -1] + 0.0
 
 

@@ -35,6 +35,8 @@ def marginal_means(analysis: Analysis, term: Any, by: Any, alpha: float) -> pd.D
 def simple_effects(analysis: Analysis, term: Any, by: Any) -> pd.DataFrame:
     """Test that the means of `term` are equal, within each level of `by`."""
     grouping = analysis.dataset.grouping
+    if by is None:
+        by = [name for p, name in enumerate(grouping.names) if p not in grouping.positions(term)]
     compared, strata = grouping.term_within(term, by)
     weights, margin = _averages(grouping, strata + compared)
     if strata:

@@ -41,8 +41,8 @@ def effect_rows(grouping: Grouping, effect: Sequence[int]) -> Array:
 
 def term_tests(
     analysis: Analysis, design: Design, typ: int, grand_mean: bool = False
-) -> dict[str, AnovaResult]:
-    """Test each term.
+) -> dict[str, tuple[AnovaResult, int]]:
+    """Test each term; also give the number of rows of its hypothesis.
 
     `grand_mean` follows statsmodels: type III tests the intercept, and in types I and II a
     formula without an intercept has its first term test the grand mean too.
@@ -54,9 +54,9 @@ def term_tests(
     grouping, tests = design.grouping, {}
     if tests_intercept:
         rows = effect_rows(grouping, ())
-        tests["Intercept"] = analysis.test(Hypothesis.zero(rows, "the mean of the means is 0"))
+        tests["Intercept"] = analysis.test(Hypothesis.zero(rows, "the means average 0")), 1
     if len(terms) == 1 and not absorbs_mean:
-        return tests | {terms[0].name: analysis.omnibus()}
+        return tests | {terms[0].name: (analysis.omnibus(), len(grouping) - 1)}
     check_group_limit(len(grouping), "a table of terms")
 
     # As in patsy, a term stands for all the effects within it that no earlier term has taken.
@@ -77,7 +77,7 @@ def term_tests(
                 if (other_place < place if typ == 1 else not {*term.factors} <= {*other.factors})
             ]
             rows = _weighted_rows(rows, baseline + adjusted_for, analysis.dataset.tally.nobs)
-        tests[term.name] = analysis.test(Hypothesis.zero(rows, f"{term.name} has no effect"))
+        tests[term.name] = analysis.test(Hypothesis.zero(rows, f"no {term.name}")), len(rows)
     return tests
 
 

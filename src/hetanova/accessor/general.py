@@ -1,0 +1,290 @@
+"""The accessor's methods that are not named after one test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from hetanova.arguments import Seed
+from hetanova.data.dataset import Dataset
+from hetanova.data.expressions import caller_variables
+from hetanova.data.groupstats import GroupStats
+from hetanova.data.rows import rows_from_frame
+from hetanova.model.analysis import Analysis
+from hetanova.model.anova_result import AnovaResult
+from hetanova.model.compare import compare
+from hetanova.model.model import HetANOVA
+from hetanova.model.results import HetANOVAResults
+from hetanova.model.screen import screen
+from hetanova.posthoc.comparisons import pairwise
+from hetanova.posthoc.result import PairwiseResult
+
+
+class General:
+    """A base of the accessor."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def _dataset(self, response: Any, group: Any, missing: str) -> Dataset:
+        return Dataset.of_rows(rows_from_frame(self._frame, response, group, missing))
+
+    def anova(
+        self,
+        response: Any,
+        group: Any,
+        method: str = "welch",
+        *,
+        missing: str = "drop",
+        **options: Any,
+    ) -> AnovaResult:
+        """Test that the groups' means are equal, with the method named.
+
+        Parameters
+        ----------
+        response : hashable
+            The column of numbers.
+        group : hashable or list
+            The column of labels. A list of columns makes each combination a group.
+        method : str
+            The name of any of the accessor's tests.
+        missing : {"drop", "raise"}
+            What to do with rows whose response or label is missing.
+        **options
+            Options of the method.
+
+        Returns
+        -------
+        AnovaResult
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> df.hetanova.anova("y", "g", method="classic").df
+        (2.0, 9.0)
+        """
+        return Analysis(self._dataset(response, group, missing), method, options).omnibus()
+
+    def describe(
+        self, response: Any, group: Any, *, alpha: float = 0.05, missing: str = "drop"
+    ) -> pd.DataFrame:
+        """Tabulate the groups, each with a t interval from its own variance.
+
+        Parameters
+        ----------
+        response, group, missing
+            As in `anova`.
+        alpha : float
+            One minus the intervals' confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group, with `nobs`, `mean`, `sd`, `se`, `ci_low` and `ci_high`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> df.hetanova.describe("y", "g")["mean"].to_dict()
+        {'a': 2.5, 'b': 6.5, 'c': 13.0}
+        """
+        stats = GroupStats.from_frame(self._frame, response, group, missing=missing)
+        return stats.describe(alpha=alpha)
+
+    def compare(
+        self,
+        response: Any,
+        group: Any,
+        methods: str | Iterable[str] | None = None,
+        *,
+        size: bool = False,
+        alpha: float = 0.05,
+        n_runs: int = 10_000,
+        missing: str = "drop",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Put every test in one table. One that does not apply gives its reason in `note`.
+
+        Parameters
+        ----------
+        response, group, missing
+            As in `anova`.
+        methods : str or list of str, optional
+            By default all, passing over any that would be slow on this much data.
+        size : bool
+            Also simulate each test on normal data with these groups' sizes and variances.
+        alpha : float
+            The nominal level of that simulation.
+        n_runs : int
+            Its number of experiments.
+        **options
+            Options, each for the methods that take it.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by method, with `statistic`, `df_num`, `df_denom`, `pvalue`, `mc_stderr` and
+            `note`. ``size=True`` adds `actual_size`; `size_low` and `size_high`, its range over
+            plausible variances; `holds_level`, whether it is at most 1.25 alpha; `power`, against
+            random effects of middling size; and `recommended`, for at most one test. None of
+            these depends on the observed means.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> df.hetanova.compare("y", "g", ["classic", "welch"])["pvalue"].round(4).to_dict()
+        {'classic': 0.0033, 'welch': 0.0095}
+        """
+        dataset = self._dataset(response, group, missing)
+        return compare(dataset, methods, size, alpha, n_runs, options)
+
+    def fit(
+        self,
+        formula: str,
+        method: str = "welch",
+        *,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = None,
+        **options: Any,
+    ) -> HetANOVAResults:
+        """Fit a formula: short for ``HetANOVA.from_formula(formula, df).fit(method)``.
+
+        Parameters
+        ----------
+        formula, subset, missing, eval_env
+            As in `HetANOVA.from_formula`.
+        method, **options
+            As in `HetANOVA.fit`.
+
+        Returns
+        -------
+        HetANOVAResults
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> df.hetanova.fit("y ~ C(g) - 1").params.tolist()
+        [2.5, 6.5, 13.0]
+        """
+        variables = caller_variables(eval_env, depth=1)
+        model = HetANOVA.from_formula(
+            formula, self._frame, subset, missing=missing, eval_env=variables
+        )
+        return model.fit(method, **options)
+
+    def pairwise(
+        self,
+        response: Any,
+        group: Any,
+        method: str = "games_howell",
+        alpha: float = 0.05,
+        control: Any = None,
+        *,
+        alternative: str = "two-sided",
+        adjust: str | None = "default",
+        rng: Seed = None,
+        n_resamples: int | None = None,
+        missing: str = "drop",
+    ) -> PairwiseResult:
+        """Compare the groups in pairs.
+
+        Parameters
+        ----------
+        response, group, missing
+            As in `anova`.
+        method, alpha, control, alternative, adjust, rng, n_resamples
+            As in `HetANOVAResults.pairwise`.
+
+        Returns
+        -------
+        PairwiseResult
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> df.hetanova.pairwise("y", "g").letters().to_dict()
+        {'a': 'b', 'b': 'ab', 'c': 'a'}
+        """
+        dataset = self._dataset(response, group, missing)
+        return pairwise(
+            dataset,
+            dataset.tally,
+            method=method,
+            alpha=alpha,
+            control=control,
+            alternative=alternative,
+            adjust=adjust,
+            rng=rng,
+            n_resamples=n_resamples,
+        )
+
+    def screen(
+        self,
+        responses: Any,
+        group: Any,
+        by: Any = None,
+        method: str = "welch",
+        adjust: str | None = "fdr_bh",
+        *,
+        alpha: float = 0.05,
+        progress: bool = True,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Test many columns at once. Each drops its own missing values.
+
+        Parameters
+        ----------
+        responses : list
+            The columns to test.
+        group : hashable or list
+            The column of labels.
+        by : hashable or list, optional
+            Test within each level of these columns.
+        method : str
+            Any test. Past 32 tests, simulated p-values get 5% precision unless `rtol` is given.
+        adjust : str or None
+            As in `HetANOVAResults.pairwise`. All the table's rows are one family.
+        alpha : float
+            The level behind `reject`.
+        progress : bool
+            Whether a long run shows a progress bar.
+        **options
+            Options of the method.
+
+        Returns
+        -------
+        DataFrame
+            One row per stratum and response: `response`, any `by` columns, `nobs`, `n_groups`,
+            `n_dropped`, `statistic`, `df_num`, `df_denom`, `pvalue`, `mc_stderr` if simulated,
+            `pvalue_adjusted`, `reject`, `omega_squared` as in `effect_size`, and `note`. A column
+            that cannot be tested has NaN and its reason, and is no part of the family.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+        >>> table = df.assign(z=df["y"] % 3).hetanova.screen(["y", "z"], "g")
+        >>> table["pvalue_adjusted"].round(3).tolist()
+        [0.019, 0.3]
+        """
+        return screen(self._frame, responses, group, by, method, adjust, alpha, progress, options)

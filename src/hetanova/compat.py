@@ -1,0 +1,250 @@
+"""Functions with statsmodels' signatures and attributes. They only translate and delegate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import check_choice, refuse_arguments
+from hetanova.arrays import Array
+from hetanova.data.dataset import Dataset
+from hetanova.data.rows import rows_from_arrays, rows_from_samples
+from hetanova.errors import HetanovaError
+from hetanova.methods.outcome import f_outcome
+from hetanova.methods.table import get_method
+from hetanova.methods.trimming import trimmed_tally
+from hetanova.model.analysis import Analysis
+from hetanova.model.anova_result import AnovaResult
+from hetanova.model.constraints import as_f
+from hetanova.model.model import HetANOVA
+from hetanova.model.ols import read_ols
+from hetanova.model.results import HetANOVAResults
+from hetanova.model.terms import read_type, term_tests
+
+_METHOD_OF = {"unequal": "welch", "equal": "classic", "bf": "mehrotra"}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class OnewayResult(AnovaResult):
+    """An `AnovaResult` that has statsmodels' attributes too; its `nobs` is per group."""
+
+    nobs: Array  # type: ignore[assignment]
+    means: Array
+    vars_: Array
+    use_var: str
+    welch_correction: bool
+    df2: tuple[float, float] | None = None
+    df_num2: float | None = None
+    pvalue2: float | None = None
+
+    @property
+    def nobs_total(self) -> float:
+        """The sum of `nobs`."""
+        return float(self.nobs.sum())
+
+    nobs_t = nobs_total
+
+    def __getitem__(self, index: Any) -> Any:
+        return tuple(self)[index]
+
+    def __len__(self) -> int:
+        return 2
+
+
+def anova_oneway(
+    data: Any,
+    groups: Any = None,
+    use_var: str = "unequal",
+    welch_correction: bool = True,
+    trim_frac: float = 0,
+    *,
+    method: str | None = None,
+    missing: str = "drop",
+    **options: Any,
+) -> OnewayResult:
+    """Test that means are equal, with the arguments and attributes of statsmodels' function.
+
+    Parameters
+    ----------
+    data : array_like or sequence of array_like
+        The response if `groups` is given; otherwise one sample per group.
+    groups : array_like, optional
+        Each row's label.
+    use_var : {"unequal", "equal", "bf"}
+        Welch's test, the classic one, or Brown-Forsythe. As in statsmodels, "bf" gives Mehrotra's
+        p-value, and the 1974 one in `pvalue2`.
+    welch_correction : bool
+        If False, Welch's statistic is not scaled down.
+    trim_frac : float
+        The share to trim from each end of each group.
+    method : str, optional
+        Any of this library's tests, in place of `use_var`.
+    missing : {"drop", "raise"}
+        What to do with missing values.
+    **options
+        Options of the method.
+
+    Returns
+    -------
+    AnovaResult
+        It also has `means`, `vars_`, `nobs` (per group), `nobs_t`, `nobs_total`, `use_var`,
+        `welch_correction`, and for "bf" `df2`, `df_num2` and `pvalue2`.
+
+    Examples
+    --------
+    >>> import hetanova as ha
+    >>> statistic, pvalue = ha.anova_oneway([[1, 2, 3, 4], [2, 5, 8, 11], [10, 11, 13, 18]])
+    >>> round(pvalue, 6)
+    0.009465
+    """
+    rows = (
+        rows_from_samples(data, missing)
+        if groups is None
+        else rows_from_arrays(data, groups, missing)
+    )
+    return _oneway(Dataset.of_rows(rows), use_var, welch_correction, trim_frac, method, options)
+
+
+def anova_generic(
+    means: Any,
+    variances: Any,
+    nobs: Any,
+    use_var: str = "unequal",
+    welch_correction: bool = True,
+    info: None = None,
+    *,
+    method: str | None = None,
+    **options: Any,
+) -> OnewayResult:
+    """Do as `anova_oneway` does, from summary statistics.
+
+    Parameters
+    ----------
+    means, variances, nobs : array_like
+        Each group's mean, variance and size.
+    use_var, welch_correction, method, **options
+        As in `anova_oneway`.
+    info : None
+        statsmodels ignores this argument, so any other value is refused.
+
+    Returns
+    -------
+    AnovaResult
+        With the further attributes that `anova_oneway` gives.
+
+    Examples
+    --------
+    >>> import hetanova as ha
+    >>> round(ha.anova_generic([10.03, 9.57, 8.70], [1.24, 3.97, 6.92], [16, 12, 8]).pvalue, 3)
+    0.378
+    """
+    refuse_arguments("it has no meaning, here or in statsmodels", info=info)
+    dataset = HetANOVA.from_summary(means, variances, nobs)._dataset
+    return _oneway(dataset, use_var, welch_correction, 0, method, options)
+
+
+def _oneway(
+    dataset: Dataset,
+    use_var: str,
+    welch_correction: bool,
+    trim_frac: float,
+    method: str | None,
+    options: dict[str, Any],
+) -> OnewayResult:
+    use_var = use_var.lower() if isinstance(use_var, str) else use_var
+    check_choice("use_var", use_var, _METHOD_OF)
+    if use_var != "unequal" and method not in (None, _METHOD_OF[use_var]):
+        raise HetanovaError(f"use_var={use_var!r} and method={method!r} name different tests.")
+    chosen = get_method(method or _METHOD_OF[use_var])
+    is_welch = chosen.name in ("welch", "trimmed_welch")
+    if not welch_correction and not is_welch and use_var == "unequal":
+        refuse_arguments(f"{method!r} is not Welch's test", welch_correction=False)
+
+    tally = None
+    if trim_frac and chosen.summarize:
+        refuse_arguments("trim_frac= is given too", trim=options.get("trim"))
+        options = options | {"trim": trim_frac}
+    elif trim_frac:
+        if chosen.on_samples:
+            refuse_arguments(f"{method!r} works on the rows themselves", trim_frac=trim_frac)
+        tally = trimmed_tally(dataset.rows("trim_frac").samples, trim=trim_frac)
+    analysis = Analysis(dataset, chosen.name, options, tally)
+    test, tally = analysis.omnibus(), analysis.tally
+    if trim_frac:
+        test = replace(test, hypothesis=test.hypothesis.replace("the mean", "the trimmed mean", 1))
+    if is_welch and not welch_correction:
+        q = Analysis(dataset, "cochran", {}, tally).omnibus().statistic
+        statistic, pvalue = f_outcome(q / (test.n_groups - 1), *test.df)[:2]
+        test = replace(test, statistic=statistic, pvalue=float(pvalue))
+
+    with np.errstate(over="ignore"):
+        more = {"nobs": tally.nobs.copy(), "means": tally.means, "vars_": tally.sds**2}
+    if chosen.name == "mehrotra":
+        older = Analysis(dataset, "brown_forsythe", {}, tally).omnibus()
+        more |= {"df2": older.df, "df_num2": older.df_num, "pvalue2": older.pvalue}
+    use_var = {name: key for key, name in _METHOD_OF.items()}.get(chosen.name, use_var)
+    return OnewayResult(**vars(test) | more, use_var=use_var, welch_correction=welch_correction)
+
+
+def anova_lm(
+    *fits: Any,
+    typ: int | str = 1,
+    method: str | None = None,
+    test: str = "F",
+    scale: None = None,
+    robust: None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Test each term of a fitted formula without pooling the variances.
+
+    Parameters
+    ----------
+    *fits
+        One fit: this library's, or the result of ``smf.ols(...).fit()``.
+    typ : {1, 2, 3, "I", "II", "III"}
+        The type of hypotheses. Type III tests unweighted marginal means, whatever the coding.
+    method : str, optional
+        By default "welch" for an OLS fit, and the fitted method for one of this library's.
+    test, scale, robust
+        Only the defaults: the method decides these.
+    **options
+        Options of the method.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by term, with `df`, `df_denom`, `F` and `PR(>F)`. For a chi-square or simulated
+        test, `F` is the statistic over `df`, and `df_denom` is infinite or NaN. The tests' notes
+        are in ``attrs["notes"]``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import hetanova as ha
+    >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+    >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
+    >>> import statsmodels.formula.api as smf
+    >>> ha.anova_lm(smf.ols("y ~ C(g)", df).fit()).round(4)
+           df  df_denom        F  PR(>F)
+    C(g)  2.0    4.7997  14.3309  0.0095
+    """
+    if len(fits) != 1:
+        raise HetanovaError(
+            "anova_lm takes one fit, and its options by keyword. To test what a smaller model "
+            "leaves out, pass those terms' coefficients to f_test on the full model."
+        )
+    reason = "method= decides the test and how the variances are estimated"
+    refuse_arguments(reason, test=None if test == "F" else test, scale=scale, robust=robust)
+    if isinstance(fits[0], HetANOVAResults):
+        analysis, design = fits[0]._analysis.under(method, options), fits[0]._design
+    else:
+        dataset, design = read_ols(fits[0])
+        analysis = Analysis(dataset, method or "welch", options)
+    tests = term_tests(analysis, design, read_type(typ), grand_mean=True)
+    rows = [(*as_f(result, rank), result.pvalue) for result, rank in tests.values()]
+    table = pd.DataFrame(rows, list(tests), ["F", "df", "df_denom", "PR(>F)"], float)
+    table.attrs["notes"] = {term: result.notes for term, (result, _) in tests.items()}
+    return table[["df", "df_denom", "F", "PR(>F)"]]

@@ -1,0 +1,84 @@
+"""The variance tau^2 between true means, from estimated means and their known variances."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from hetanova.arrays import Array
+from hetanova.methods.wald import weighted_deviations
+from hetanova.roots import find_roots
+
+
+def _q(means: Array, variances: Array) -> Array:
+    deviations, _ = weighted_deviations(means, 1 / variances)
+    return (deviations**2 / variances).sum(-1)
+
+
+def _tau2_at_q(means: Array, variances: Array, target: float) -> float:
+    """Find where the generalized Q, which falls as tau^2 grows, meets the target."""
+    if _q(means, variances) <= target:
+        return 0.0
+
+    def excess(logs: Array, _: Array) -> Array:
+        return np.log(_q(means, variances + np.exp(logs)[:, None]) / target)
+
+    highest = np.log(means.var() * len(means) / target) + 1
+    return float(np.exp(find_roots(excess, np.log(variances.min()) - 40, highest))[0])
+
+
+def typical_variance(variances: Array) -> float:
+    """Give the typical within-group variance of Higgins and Thompson (2002)."""
+    weights = 1 / variances
+    # Twice the sum over pairs is (sum w)^2 - sum w^2, without the cancellation.
+    pairs = 2 * (weights[1:] * np.cumsum(weights)[:-1]).sum()
+    return float((len(weights) - 1) * weights.sum() / pairs)
+
+
+def paule_mandel(means: Array, variances: Array) -> float:
+    """Paule and Mandel (1982): make Q equal its expectation."""
+    return _tau2_at_q(means, variances, len(means) - 1)
+
+
+def dersimonian_laird(means: Array, variances: Array) -> float:
+    """DerSimonian and Laird (1986): the moment estimate from Cochran's Q."""
+    return max(float(_q(means, variances)) / (len(means) - 1) - 1, 0) * typical_variance(variances)
+
+
+def reml(means: Array, variances: Array) -> float:
+    """Maximize the restricted likelihood, which can have several peaks."""
+
+    def deviance(tau2: float) -> float:
+        total = variances + tau2
+        return float(np.log(total).sum() + np.log((1 / total).sum()) + _q(means, total))
+
+    def score(logs: Array, _: Array | None = None) -> Array:
+        weights = 1 / (variances + np.exp(logs)[:, None])
+        deviations, shares = weighted_deviations(means, weights)
+        return ((weights * deviations) ** 2).sum(1) / (weights * (1 - shares)).sum(1) - 1
+
+    highest = np.log(4 * np.ptp(means) ** 2 + 4 * variances.max())
+    grid = np.r_[np.log(variances.min()) - 40, np.arange(np.log(variances.min()) - 4, highest, 0.2)]
+    rising = np.concatenate([score(part) > 0 for part in np.array_split(grid, len(grid) // 8)])
+    peaks = np.flatnonzero(rising[:-1] & ~rising[1:])
+    candidates = np.exp(find_roots(score, grid[peaks], grid[peaks + 1])).tolist()
+    return min([0.0, *candidates], key=deviance)
+
+
+def q_profile(means: Array, variances: Array, alpha: float) -> tuple[float, float]:
+    """Viechtbauer (2007): the values of tau^2 at which Q is a plausible chi-square."""
+    quantiles = scipy.special.chdtri(len(means) - 1, [alpha / 2, 1 - alpha / 2])
+    return _tau2_at_q(means, variances, quantiles[0]), _tau2_at_q(means, variances, quantiles[1])
+
+
+def hartung_knapp(means: Array, total_variances: Array) -> tuple[Array, float]:
+    """Give the weights of the common mean, and Hartung and Knapp's (2001) standard error."""
+    deviations, shares = weighted_deviations(means, 1 / total_variances)
+    return shares, float(np.sqrt((shares * deviations**2).sum() / (len(means) - 1)))
+
+
+ESTIMATORS = {
+    "pm": ("Paule-Mandel", paule_mandel),
+    "dl": ("DerSimonian-Laird", dersimonian_laird),
+    "reml": ("REML", reml),
+}

@@ -1,0 +1,146 @@
+"""AssumptionsResult: how unequal the variances are, and how normal the groups look."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hetanova.arrays import Array
+from hetanova.data.dataset import Dataset
+from hetanova.methods.needs import EACH_VARIANCE
+from hetanova.reporting.report import Report, Summarized
+from hetanova.storage import Stored
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+_NEEDS_ROWS = "Needs the individual rows."
+_ADVICE = (
+    "These checks describe the data. Do not let them choose the test: pre-testing distorts its "
+    "level. compare(size=True) measures each test at this design."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AssumptionsResult(Stored, Summarized):
+    """Checks of equal variances and of normality. They inform; they never choose the test.
+
+    Attributes
+    ----------
+    variance_tests : DataFrame
+        Rows "levene" (about the medians), "bartlett" and "fligner", with `statistic`, `df_num`,
+        `df_denom`, `pvalue` and `note`.
+    variance_ratio : float
+        The largest variance over the smallest.
+    groups : DataFrame
+        Each group's `nobs`, `sd`, `skewness` (the moment coefficient, as in SciPy), and the
+        `statistic` and `pvalue` of its Shapiro-Wilk test, with a `note`.
+
+    Examples
+    --------
+    >>> import hetanova as ha
+    >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+    >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+    >>> round(res.assumptions().variance_ratio, 1)
+    9.0
+    """
+
+    variance_tests: pd.DataFrame
+    variance_ratio: float
+    groups: pd.DataFrame
+
+    def summary(self) -> Summary:
+        """Summarize the checks.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+
+        Examples
+        --------
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+        >>> "levene" in res.assumptions().summary().as_text()
+        True
+        """
+        shapiro = {"statistic": "Shapiro-Wilk W", "pvalue": "Shapiro-Wilk p"}
+        tables = [self.variance_tests, self.groups.rename(columns=shapiro)]
+        tables = [t if t["note"].any() else t.drop(columns="note") for t in tables]
+        facts = {"Largest variance over smallest": self.variance_ratio}
+        return Report("Assumption checks", facts, tables, [_ADVICE]).summary()
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+
+@np.errstate(all="ignore")
+def assumptions(dataset: Dataset) -> AssumptionsResult:
+    """Run every check that the data allow."""
+    tally, pieces = dataset.tally, None
+    if dataset.has_rows:
+        samples = dataset.rows("assumptions()").samples
+        # Division by a power of two is exact, so tied deviations stay tied.
+        pieces = np.split(samples.values / tally.scale, samples.starts[1:])
+    with warnings.catch_warnings():
+        # What SciPy would warn of goes into the notes.
+        warnings.simplefilter("ignore")
+        tests = {
+            "levene": _spread_test(scipy.stats.levene, pieces, tally.nobs.sum() - len(tally.nobs)),
+            "bartlett": _bartlett(dataset),
+            "fligner": _spread_test(scipy.stats.fligner, pieces, np.nan),
+        }
+        shapes = (
+            [_shape(piece) for piece in pieces]
+            if pieces
+            else [{"note": _NEEDS_ROWS}] * len(tally.nobs)
+        )
+    columns = ["statistic", "df_num", "df_denom", "pvalue", "note"]
+    variance_tests = pd.DataFrame(tests.values(), pd.Index(tests, name="method"), columns)
+    columns = ["skewness", "statistic", "pvalue", "note"]
+    groups = pd.DataFrame(shapes, dataset.grouping.index(), columns)
+    groups.insert(0, "sd", tally.sds)
+    groups.insert(0, "nobs", dataset.stats.nobs)
+    known = tally.variances[tally.nobs > 1]
+    ratio = float(known.max() / known.min()) if len(known) > 1 else np.nan
+    return AssumptionsResult(variance_tests=variance_tests, variance_ratio=ratio, groups=groups)
+
+
+def _spread_test(test: Any, pieces: list[Array] | None, df_denom: float) -> dict[str, Any]:
+    if pieces is None:
+        return {"note": _NEEDS_ROWS}
+    if min(map(len, pieces)) < 2 or max(map(len, pieces)) < 3:
+        return {"note": "Needs two rows in every group, and three in some."}
+    statistic, pvalue = test(*pieces, center="median")
+    if not np.isfinite(statistic):
+        return {"note": "The distances from the medians do not vary within groups."}
+    df = {"df_num": len(pieces) - 1.0, "df_denom": df_denom}
+    return {"statistic": statistic, "pvalue": pvalue, "note": ""} | df
+
+
+def _bartlett(dataset: Dataset) -> dict[str, Any]:
+    """Bartlett (1937), written out because SciPy's cannot start from summaries."""
+    if not EACH_VARIANCE.met(dataset.tally):
+        reason = EACH_VARIANCE.obstacle(dataset.tally, dataset.grouping.labels)
+        return {"note": f"Not defined: {reason}."}
+    moments, _ = dataset.tally.standardized()
+    df, df_num = moments.df, moments.n_groups - 1.0
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * df_num)
+    statistic = max(df @ np.log(moments.pooled().variances / moments.variances), 0) / correction
+    pvalue = scipy.special.chdtrc(df_num, statistic)
+    return {"statistic": statistic, "df_num": df_num, "pvalue": pvalue, "note": ""}
+
+
+def _shape(values: Array) -> dict[str, Any]:
+    if len(values) < 3 or np.ptp(values) == 0:
+        return {"note": "Needs three rows that are not all equal."}
+    values = (values - values[0]) / np.ptp(values)
+    statistic, pvalue = map(float, scipy.stats.shapiro(values))
+    note = "The p-value is rough above 5,000 rows." if len(values) > 5000 else ""
+    skewness = scipy.stats.skew(values)
+    return {"skewness": skewness, "statistic": statistic, "pvalue": pvalue, "note": note}
