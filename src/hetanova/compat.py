@@ -180,8 +180,9 @@ def _oneway(
         statistic, pvalue = f_outcome(q / (test.n_groups - 1), *test.df)[:2]
         test = replace(test, statistic=statistic, pvalue=float(pvalue))
 
-    with np.errstate(over="ignore"):
-        more = {"nobs": tally.nobs.copy(), "means": tally.means, "vars_": tally.sds**2}
+    more: dict[str, Any] = {"nobs": tally.nobs.copy(), "means": tally.means}
+    with np.errstate(over="ignore", under="ignore"):
+        more["vars_"] = tally.sds**2
     if chosen.name == "mehrotra":
         older = Analysis(dataset, "brown_forsythe", {}, tally).omnibus()
         more |= {"df2": older.df, "df_num2": older.df_num, "pvalue2": older.pvalue}

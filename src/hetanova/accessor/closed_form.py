@@ -30,7 +30,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.welch("y", "g").pvalue, 4)
-        ?
+        0.0095
         """
         return self.anova(response, group, "welch", missing=missing)
 
@@ -53,7 +53,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.classic("y", "g").pvalue, 4)
-        ?
+        0.0033
         """
         return self.anova(response, group, "classic", missing=missing)
 
@@ -85,7 +85,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.adjusted_welch("y", "g").pvalue, 4)
-        ?
+        0.0137
         """
         return self.anova(response, group, "adjusted_welch", missing=missing, deltas=deltas)
 
@@ -107,8 +107,8 @@ class ClosedFormTests(General):
         >>> import hetanova as ha
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
-        >>> round(df.hetanova.cochran("y", "g").pvalue, 4)
-        ?
+        >>> round(df.hetanova.cochran("y", "g").statistic, 2)
+        32.64
         """
         return self.anova(response, group, "cochran", missing=missing)
 
@@ -131,7 +131,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.james("y", "g").pvalue, 4)
-        ?
+        0.0071
         """
         return self.anova(response, group, "james", missing=missing)
 
@@ -154,7 +154,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.brown_forsythe("y", "g").pvalue, 4)
-        ?
+        0.007
         """
         return self.anova(response, group, "brown_forsythe", missing=missing)
 
@@ -177,7 +177,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.mehrotra("y", "g").pvalue, 4)
-        ?
+        0.008
         """
         return self.anova(response, group, "mehrotra", missing=missing)
 
@@ -200,7 +200,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.asiribo_gurland("y", "g").pvalue, 4)
-        ?
+        0.008
         """
         return self.anova(response, group, "asiribo_gurland", missing=missing)
 
@@ -223,7 +223,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.satterthwaite("y", "g").pvalue, 4)
-        ?
+        0.0038
         """
         return self.anova(response, group, "satterthwaite", missing=missing)
 
@@ -246,7 +246,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.kenward_roger("y", "g").pvalue, 4)
-        ?
+        0.0143
         """
         return self.anova(response, group, "kenward_roger", missing=missing)
 
@@ -269,7 +269,7 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.alexander_govern("y", "g").pvalue, 4)
-        ?
+        0.0079
         """
         return self.anova(response, group, "alexander_govern", missing=missing)
 
@@ -292,6 +292,6 @@ class ClosedFormTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.anova_type("y", "g").pvalue, 4)
-        ?
+        0.008
         """
         return self.anova(response, group, "anova_type", missing=missing)

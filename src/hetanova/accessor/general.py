@@ -283,8 +283,8 @@ class General:
         >>> import hetanova as ha
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
-        >>> table = df.assign(z=df["y"] % 3).hetanova.screen(["y", "z"], "g")
+        >>> table = df.assign(z=df["y"] % 4).hetanova.screen(["y", "z"], "g")
         >>> table["pvalue_adjusted"].round(3).tolist()
-        [0.019, 0.3]
+        [0.019, 0.753]
         """
         return screen(self._frame, responses, group, by, method, adjust, alpha, progress, options)

@@ -40,7 +40,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.trimmed_welch("y", "g").pvalue, 4)
-        ?
+        0.0095
         """
         return self.anova(response, group, "trimmed_welch", missing=missing, trim=trim)
 
@@ -63,7 +63,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.kruskal("y", "g").pvalue, 4)
-        ?
+        0.0221
         """
         return self.anova(response, group, "kruskal", missing=missing)
 
@@ -86,7 +86,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.normal_scores("y", "g").pvalue, 4)
-        ?
+        0.0255
         """
         return self.anova(response, group, "normal_scores", missing=missing)
 
@@ -125,7 +125,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.parametric_bootstrap("y", "g").pvalue, 2)
-        ?
+        0.01
         """
         return self.anova(
             response,
@@ -170,7 +170,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.generalized_f("y", "g").pvalue, 2)
-        ?
+        0.01
         """
         return self.anova(
             response,
@@ -215,7 +215,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.fiducial("y", "g").pvalue, 2)
-        ?
+        0.02
         """
         return self.anova(
             response,
@@ -260,7 +260,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.permutation("y", "g").pvalue, 2)
-        ?
+        0.01
         """
         return self.anova(
             response,
@@ -305,7 +305,7 @@ class ResampledAndRobustTests(General):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> round(df.hetanova.calibrated("y", "g").pvalue, 2)
-        ?
+        0.01
         """
         return self.anova(
             response,

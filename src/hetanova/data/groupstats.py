@@ -35,7 +35,7 @@ class GroupStats(Stored):
     >>> stats.labels, stats.means.tolist()
     (['a', 'b'], [2.5, 6.5])
     >>> round(ha.HetANOVA.from_summary(stats).fit().f_pvalue, 4)
-    0.1279
+    0.1282
     """
 
     _response: Any

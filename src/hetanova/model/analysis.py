@@ -100,9 +100,8 @@ class Analysis:
         if self.method.name == "satterthwaite" and estimates is not None:
             text += " (L: as given)"
         # The evidence on liberal tests is about comparing all of a set of groups.
-        involved = matrix.any(0)
-        compares_all = len(contrast.basis) >= involved.sum() - 1
-        cautions = self._cautions(Moments(*(m[involved] for m in moments))) if compares_all else []
+        compared = Moments(*(part[matrix.any(0)] for part in moments))
+        cautions = self._cautions(compared) if len(contrast.basis) >= compared.n_groups - 1 else []
         return self._result(outcome, text, cautions, estimates)
 
     def require_contrasts(self) -> None:

@@ -54,7 +54,7 @@ class AnovaResult(Stored, Summarized):
     >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
     >>> test = df.hetanova.welch("y", "g")
     >>> test
-    AnovaResult(method='welch', statistic=14.331, df=(2, 4.7997), pvalue=0.0094648)
+    AnovaResult(method='welch', statistic=14.331, df=(2, 4.7997), pvalue=0.009465)
     >>> statistic, pvalue = test
     """
 

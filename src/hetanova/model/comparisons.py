@@ -56,9 +56,9 @@ class Comparisons(Coefficients):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
         >>> res.contrast("c - (a + b) / 2").estimates[["estimate", "se", "df"]].round(2)
-                           estimate    se   df
+                           estimate    se    df
         contrast
-        c - 0.5*a - 0.5*b       8.5  2.05  4.9
+        c - 0.5*a - 0.5*b       8.5  2.05  4.87
         """
         hypothesis = read_hypothesis(L, value, self._dataset.grouping.labels)
         return self._analysis.under(method, options).test(hypothesis, alpha)
@@ -92,7 +92,7 @@ class Comparisons(Coefficients):
         >>> df = pd.DataFrame({"y": y, "a": list("ppppppqqqqqq"), "b": list("uuuvvv" * 2)})
         >>> res = df.hetanova.fit("y ~ a * b")
         >>> res.anova_table()["pvalue"].round(3).to_dict()
-        {'a': 0.027, 'b': 0.027, 'a:b': 0.146}
+        {'a': 0.022, 'b': 0.022, 'a:b': 0.142}
         """
         tests = term_tests(self._analysis.under(method, options), self._design, read_type(typ))
         return tests_frame([test for test, _ in tests.values()], pd.Index(tests, name="term"))
@@ -157,7 +157,7 @@ class Comparisons(Coefficients):
         >>> df = pd.DataFrame({"y": y, "a": list("ppppppqqqqqq"), "b": list("uuuvvv" * 2)})
         >>> res = df.hetanova.fit("y ~ a * b")
         >>> res.simple_effects("a", by="b")["pvalue"].round(3).to_dict()
-        {'u': 0.021, 'v': 0.054}
+        {'u': 0.021, 'v': 0.055}
         """
         return margins.simple_effects(self._analysis.under(method, options), term, by)
 

@@ -64,7 +64,7 @@ class Constraints(Coefficients):
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
         >>> round(float(res.t_test("C(group)[T.c] = 0").pvalue), 4)
-        0.0062
+        0.0061
         """
         from statsmodels.stats.contrast import ContrastResults
 

@@ -104,7 +104,7 @@ class Design:
 
     def state(self) -> dict[str, Any]:
         """Give what is stored. A user's contrast is code, so its matrix is stored in its place."""
-        coding = None
+        coding: dict[str, Any] | None = None
         if self._has_own_contrasts:
             matrix, names, widths = self.coding
             places = np.flatnonzero(matrix)

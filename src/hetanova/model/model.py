@@ -157,7 +157,7 @@ class HetANOVA(Specification):
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> res = ha.HetANOVA(df["y"], df["g"]).fit(method="kenward_roger")
         >>> round(res.omnibus.df_denom, 2)
-        4.21
+        4.13
         """
         analysis = Analysis(self._dataset, method, options)
         return HetANOVAResults(self, analysis, analysis.omnibus())

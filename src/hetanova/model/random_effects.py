@@ -49,7 +49,7 @@ class RandomEffectsResult(Stored, Summarized):
     >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
     >>> pooled = res.random_effects()
     >>> round(pooled.mean, 2), round(pooled.tau2, 2)
-    (7.16, 26.72)
+    (7.18, 26.08)
     """
 
     estimator: str

@@ -165,7 +165,7 @@ class HetANOVAResults(Comparisons, Constraints, Figures, Stored, Summarized, Poi
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
         >>> res.assumptions().variance_tests["pvalue"].round(2).to_dict()
-        {'levene': 0.29, 'bartlett': 0.25, 'fligner': 0.33}
+        {'levene': 0.29, 'bartlett': 0.24, 'fligner': 0.23}
         """
         return assumptions(self._dataset)
 

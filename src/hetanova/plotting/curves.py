@@ -23,7 +23,8 @@ def plot_qq(residuals: Array, ax: Axes | None) -> Axes:
     quantiles = scipy.special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
     kept = np.arange(count)
     if count > _MOST_POINTS:
-        kept = np.unique(np.searchsorted(quantiles, np.linspace(*quantiles[[0, -1]], _MOST_POINTS)))
+        evenly = np.linspace(quantiles[0], quantiles[-1], _MOST_POINTS)
+        kept = np.unique(np.searchsorted(quantiles, evenly))
     size = 16 if count < 200 else 5
     ax.scatter(quantiles[kept], np.sort(residuals)[kept], s=size, color=COLOURS[0], linewidths=0)
     ax.axline((0, 0), slope=1, **GUIDE)

@@ -51,14 +51,16 @@ def plot_groups(
         jitter = (np.arange(len(values)) * _GOLDEN_RATIO % 1 - 0.5) * 0.3
         across = np.repeat(places, list(map(len, pieces))) - shift + jitter
         crowded = max(map(len, pieces)) > 100
+        x, y = (across, values)[turn]
         ax.scatter(
-            *(across, values)[turn], s=4 if crowded else 16, alpha=0.3 if crowded else 0.55,
+            x, y, s=4 if crowded else 16, alpha=0.3 if crowded else 0.55,
             color=COLOURS[0], linewidths=0, rasterized=len(values) > 5000,
         )  # fmt: skip
+    x, y = (places + shift, table["estimate"].to_numpy())[turn]
+    x_errors, y_errors = (None, _errors(table))[turn]
     ax.errorbar(
-        *(places + shift, table["estimate"].to_numpy())[turn], fmt="o", color="black",
-        markersize=4.5, capsize=2.5, linewidth=1.2, zorder=3,
-        **{"yerr" if upright else "xerr": _errors(table)},
+        x, y, y_errors, x_errors, fmt="o", color="black", markersize=4.5, capsize=2.5,
+        linewidth=1.2, zorder=3,
     )  # fmt: skip
     if "letters" in table:
         _add_letters(ax, table["letters"].fillna("").tolist(), upright)

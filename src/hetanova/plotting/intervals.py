@@ -22,13 +22,7 @@ def plot_pairs(
     """Draw differences with their intervals. Each label is ``(*strata, group1, group2)``."""
     if len(table) > _MOST_ROWS and table["group1"].nunique() > 1 and len(labels[0]) == 2:
         return _plot_pair_matrix(table, what.rpartition(", ")[0] or what, ax)
-    texts = [
-        plain(
-            f"{label_text(tuple(strata))}{': ' * bool(strata)}{label_text(second)} \N{MINUS SIGN} {label_text(first)}",
-            50,
-        )
-        for *strata, first, second in labels
-    ]
+    texts = [plain(_pair_text(label), 50) for label in labels]
     ax, places = rows_canvas(ax, texts), np.arange(len(table))
     reject = table["reject"].fillna(False).to_numpy(bool)
     colours = np.where(reject, COLOURS[0], "#595959")
@@ -45,8 +39,13 @@ def plot_pairs(
     return ax
 
 
+def _pair_text(label: tuple[Any, ...]) -> str:
+    pair = f"{label_text(label[-1])} \N{MINUS SIGN} {label_text(label[-2])}"
+    return f"{label_text(label[:-2])}: {pair}" if len(label) > 2 else pair
+
+
 def _plot_pair_matrix(table: pd.DataFrame, what: str, ax: Axes | None) -> Axes:
-    """Too many pairs for a row each: colour a triangle of differences, and dot those that reject."""
+    """Too many pairs for a row each: colour a triangle of differences, and dot the rejected."""
     count = round((1 + (1 + 8 * len(table)) ** 0.5) / 2)
     groups = [table["group1"].iloc[0], *table["group2"].iloc[: count - 1]]
     first, second = np.triu_indices(count, 1)

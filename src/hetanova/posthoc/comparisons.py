@@ -128,8 +128,10 @@ def _compare(
     notes: tuple[str, ...] = ()
     signed = {"two-sided": np.abs(statistic), "greater": statistic, "less": -statistic}[alternative]
     if defined.any():
-        kept = (column[defined] for column in (first, second, signed, df))
-        pairs = Pairs(family, levels, *kept, sides=2 if alternative == "two-sided" else 1)
+        sides = 2 if alternative == "two-sided" else 1
+        pairs = Pairs(
+            family, levels, first[defined], second[defined], signed[defined], df[defined], sides
+        )
         pvalue[defined], critical[defined], notes = procedure.decide(pairs, alpha, **options)
     reject = pvalue <= alpha
     # On the very boundary, rounding must not set the interval against the p-value.

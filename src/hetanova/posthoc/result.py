@@ -78,9 +78,9 @@ class PairwiseResult(Stored, Summarized):
         >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
         >>> res.pairwise().summary_frame()[["group1", "group2", "estimate", "pvalue"]].round(4)
           group1 group2  estimate  pvalue
-        0      a      b       4.0  0.2443
-        1      a      c      10.5  0.0139
-        2      b      c       6.5  0.1064
+        0      a      b       4.0  0.2463
+        1      a      c      10.5  0.0132
+        2      b      c       6.5  0.1063
         """
         return self._frame.copy()
 

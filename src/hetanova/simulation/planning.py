@@ -230,7 +230,7 @@ def sample_size(
         return simulator.rates(design(smallest), n_runs).rate[0] >= power
 
     # Start from the size at which a normal deviate would have that power.
-    noncentrality = wald(Moments(shares, population.means, population.variances)).statistic
+    noncentrality = float(wald(Moments(shares, population.means, population.variances)).statistic)
     needed = np.sqrt(scipy.special.chdtri(len(shares) - 1, alpha)) + scipy.special.ndtri(power)
     guess = (max(needed, 0) ** 2 - len(shares) + 2) / max(noncentrality, 1e-100)
     smallest = _search(is_enough, int(np.clip(guess, 2, _MOST_ROWS)))
