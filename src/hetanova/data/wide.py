@@ -35,7 +35,7 @@ def read_responses(
     columns = frame.columns.to_flat_index()
     single = np.flatnonzero(~columns.duplicated(keep=False)) if columns.has_duplicates else None
     found = (columns if single is None else columns[single]).get_indexer(as_index(names))
-    for position in np.flatnonzero(found < 0):
+    for position in np.flatnonzero(found < 0).tolist():
         get_column(frame, names[position])
         raise HetanovaError(f"{names[position]!r} is in the index. Use df.reset_index() first.")
     found = found if single is None else single[found]

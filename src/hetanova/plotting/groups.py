@@ -57,7 +57,7 @@ def plot_groups(
             color=COLOURS[0], linewidths=0, rasterized=len(values) > 5000,
         )  # fmt: skip
     x, y = (places + shift, table["estimate"].to_numpy())[turn]
-    x_errors, y_errors = (None, _errors(table))[turn]
+    x_errors, y_errors = [None, _errors(table)][turn]
     ax.errorbar(
         x, y, y_errors, x_errors, fmt="o", color="black", markersize=4.5, capsize=2.5,
         linewidth=1.2, zorder=3,

@@ -25,13 +25,14 @@ def plot_pairs(
     texts = [plain(_pair_text(label), 50) for label in labels]
     ax, places = rows_canvas(ax, texts), np.arange(len(table))
     reject = table["reject"].fillna(False).to_numpy(bool)
-    colours = np.where(reject, COLOURS[0], "#595959")
+    colours = np.where(reject, COLOURS[0], "#595959").tolist()
     ends = table[["ci_low", "estimate", "ci_high"]].to_numpy()
     finite = np.append(ends[np.isfinite(ends)], 0)
     pad = 0.06 * np.ptp(finite) or 1
     limits = finite.min() - pad, finite.max() + pad
     # A one-sided interval runs to the edge.
-    ax.hlines(places, *np.clip(ends[:, ::2], *limits).T, colors=colours, linewidth=1.3)
+    low, high = np.clip(ends[:, ::2], *limits).T
+    ax.hlines(places, low, high, colors=colours, linewidth=1.3)
     faces = np.where(reject, colours, "#FFFFFF")
     ax.scatter(ends[:, 1], places, s=26, facecolors=faces, edgecolors=colours, zorder=3)
     ax.axvline(0, **GUIDE)

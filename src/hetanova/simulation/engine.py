@@ -178,7 +178,7 @@ class Simulator:
         for cases in (slice(start, start + step) for start in range(0, n_runs, step)):
             rows = samples and Samples(samples.values[cases], samples.sizes)
             own = method.tally(tally.select(cases), rows, options)
-            outcome = run_batch(method, own, rows, options, rng and (rng, schedule))
+            outcome = run_batch(method, own, rows, options, None if rng is None else (rng, schedule))
             pvalue = smooth = outcome.pvalue
             if rng is not None and outcome.draws is not None:
                 # Early stopping leaves coarse p-values. A draw from each one's posterior is
