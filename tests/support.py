@@ -80,7 +80,7 @@ def published(name, groups=None):
 
 def reference(name):
     """Give a reference table's rows as test parameters."""
-    table = pd.read_csv(ROOT / "tests" / "reference" / f"{name}.csv", float_precision="round_trip")
+    table = pd.read_csv(ROOT / "tests" / "reference" / f"{name}.csv")
     keys = table.filter(["dataset", "method", "estimator", "measure", "term"]).to_numpy()
     rows = zip(table.itertuples(), keys, strict=True)
     return [pytest.param(row, id="-".join(key)) for row, key in rows]

@@ -1,0 +1,130 @@
+"""Factorial designs and the random-effects model."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import hetanova as ha
+from support import (
+    PARAMETRIC, TAKE_L, close, dataset, moments_of, published, random_factorial, random_groups,
+    refused,
+)  # fmt: skip
+
+NUMBERS = ["statistic", "df_num", "df_denom", "pvalue"]
+
+
+def numbers_of(table):
+    return table[NUMBERS].to_numpy()
+
+
+@pytest.mark.parametrize("method", [*TAKE_L, "trimmed_welch", *PARAMETRIC])
+def test_type_three_tests_unweighted_means_whatever_the_coding(method):
+    frame = random_factorial(0)
+    res = frame.hetanova.fit("y ~ a * b", method)
+    table = res.anova_table()
+    assert table.loc["a", "pvalue"] == close(res.contrast([1, 1, 1, -1, -1, -1]).pvalue, 0.03)
+    recoded = frame.hetanova.fit("y ~ C(a, Sum) * C(b, Poly)", method).anova_table()
+    assert numbers_of(recoded) == close(numbers_of(table))
+
+
+@pytest.mark.parametrize("method", TAKE_L)
+def test_the_types_agree_in_a_balanced_design(method):
+    res = dataset("ToothGrowth").hetanova.fit("y ~ a * C(b)", method)
+    for typ in (1, 2):
+        assert numbers_of(res.anova_table(typ)) == close(numbers_of(res.anova_table(3)))
+
+
+def test_type_one_starts_with_the_weighted_means():
+    frame = random_factorial(3)
+    res, nobs = frame.hetanova.fit("y ~ a * b"), moments_of(frame, ["a", "b"])[0]
+    weights = np.r_[nobs[:3] / nobs[:3].sum(), -nobs[3:] / nobs[3:].sum()]
+    assert res.anova_table(1).loc["a", "pvalue"] == close(res.contrast(weights).pvalue)
+
+
+def test_every_entrance_takes_several_factors():
+    frame = random_factorial(1)
+    expected = numbers_of(frame.hetanova.fit("y ~ a * b").anova_table())
+    cells = frame.groupby(["a", "b"])["y"]
+    for model in (
+        ha.HetANOVA(frame["y"], frame[["a", "b"]]),
+        ha.HetANOVA.from_summary(cells.mean(), cells.var(), cells.count()),
+        ha.HetANOVA.from_summary(ha.GroupStats.from_frame(frame, "y", ["a", "b"])),
+    ):
+        assert numbers_of(model.fit().anova_table()) == close(expected)
+    joined = frame.assign(g=frame["a"] + frame["b"]).hetanova.welch("y", "g")
+    assert tuple(frame.hetanova.welch("y", ["a", "b"])) == close(tuple(joined))
+
+
+def test_marginal_means():
+    frame = random_factorial(2, (2, 3, 2))
+    cells = frame.groupby(["a", "b", "c"])["y"].agg(["mean", "sem", "count"])
+    table = frame.hetanova.fit("y ~ a * b * c").marginal_means("a", by="b")
+    assert table.index.names == ["a", "b"]
+    for label, part in cells.groupby(["a", "b"]):
+        shares = part["sem"] ** 2 / 4
+        mean, se = part["mean"].mean(), np.sqrt(shares.sum())
+        df = se**4 / (shares**2 / (part["count"] - 1)).sum()
+        assert table.loc[label].tolist() == close([mean, se, df, *stats.t.interval(0.95, df, mean, se)])
+
+
+@pytest.mark.parametrize("method", ["welch", "satterthwaite", "kenward_roger"])
+def test_simple_effects_are_one_way_tests_within_each_level(method):
+    frame = random_factorial(4, (3, 2))
+    table = frame.hetanova.fit("y ~ a * b", method).simple_effects("a", by="b")
+    for level, part in frame.groupby("b"):
+        expected = part.hetanova.anova("y", "a", method).summary_frame()
+        assert numbers_of(table.loc[[level]]) == close(numbers_of(expected))
+
+
+def test_unsupported_designs_say_what_to_write():
+    frame = random_factorial(0)
+    with refused(r"Write C\(a\) \* C\(b\)"):
+        frame.hetanova.fit("y ~ C(a) + C(b)")
+    with refused(r"empty: \('a1', 'b2'\).*df.hetanova.anova"):
+        frame.query("a != 'a1' or b != 'b2'").hetanova.fit("y ~ a * b")
+    with refused("'james' tests only"):
+        frame.hetanova.fit("y ~ a * b", "james").anova_table()
+    with refused("'z' is not a factor"):
+        frame.hetanova.fit("y ~ a * b").marginal_means("z")
+
+
+def test_the_q_profile_interval_inverts_q():
+    frame = random_groups(0, (8,) * 9, effect=3)
+    nobs, means, variances = moments_of(frame)
+    pooled = frame.hetanova.fit("y ~ g").random_effects(alpha=0.1)
+
+    def q(tau2):
+        weights = 1 / (variances / nobs + tau2)
+        return weights @ (means - np.average(means, weights=weights)) ** 2
+
+    found = [q(pooled.tau2_ci_low), q(pooled.tau2), q(pooled.tau2_ci_high)]
+    assert found == close([stats.chi2.isf(0.05, 8), 8, stats.chi2.ppf(0.05, 8)])
+
+
+@pytest.mark.parametrize("name", ["apple_fibre", "angina_placebo"])
+def test_reml_maximizes_the_restricted_likelihood(name):
+    res = published(name).fit()
+    means, variances = res.groups["mean"], res.groups["se"] ** 2
+
+    def deviance(tau2):
+        weights = 1 / (variances + tau2)
+        q = weights @ (means - np.average(means, weights=weights)) ** 2
+        return q + np.log(weights.sum()) - np.log(weights).sum()
+
+    best = optimize.minimize_scalar(deviance, bounds=(0, means.var() * 4), options={"xatol": 1e-12})
+    assert res.random_effects("reml").tau2 == close(best.x, 1e-5)
+
+
+def test_random_effects_are_tested_with_the_fitted_method():
+    res = published("apple_fibre").fit("parametric_bootstrap")
+    pooled = res.random_effects()
+    assert (pooled.statistic, pooled.pvalue) == tuple(res.omnibus)
+    assert "variance between groups is zero" in pooled.summary().as_text()
+
+
+@pytest.mark.parametrize("estimator", ["pm", "dl", "reml"])
+def test_homogeneous_groups_have_no_between_variance(estimator):
+    means = pd.Series([1.0, 1.1, 0.9])
+    pooled = ha.HetANOVA.from_summary(means, 1, 5).fit().random_effects(estimator)
+    assert (pooled.tau2, pooled.i2, pooled.tau2_ci_low, pooled.mean) == close((0, 0, 0, 1))
