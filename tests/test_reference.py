@@ -111,7 +111,9 @@ def test_weerahandi_example(groups, bootstrap, generalized, welch, q, critical):
 def test_apple_fibre_example(k, bootstrap, generalized, welch, q, critical):
     model = published("apple_fibre", map(str, range(1, k + 1)))
     james = model.fit("james").omnibus
-    assert [float(f"{x:.4g}") for x in (james.statistic, james.critical_value())] == [q, critical]
+    # Four digits are printed, and two of the statistics are cut off there, not rounded.
+    assert james.statistic == close(q, 0, abs=10 ** (np.floor(np.log10(q)) - 3))
+    assert float(f"{james.critical_value():.4g}") == critical
     assert model.fit().f_pvalue == close(welch, 0, abs=0.0005)
     assert_within_simulation_error(model.fit("parametric_bootstrap").omnibus, bootstrap)
     assert_within_simulation_error(model.fit("generalized_f").omnibus, generalized)

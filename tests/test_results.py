@@ -34,6 +34,21 @@ def assert_same(ours, theirs):
     assert ours.to_numpy() == close(theirs.to_numpy(), 1e-8, abs=1e-11)
 
 
+@pytest.mark.parametrize("dtype", ["int8", "int64", "float32", "float64", "bool", "category"])
+def test_numeric_labels_are_named_as_patsy_names_them(dtype):
+    frame = small().assign(g=pd.Series([0, 1] * 6).astype(dtype))
+    expected = smf.ols("y ~ C(g)", frame).fit().params
+    assert_same(frame.hetanova.fit("y ~ C(g)").params, expected)
+    assert list(ha.HetANOVA(frame["y"], frame["g"]).fit().params.index) == list(expected.index)
+
+
+def test_numpy_scalars_as_labels_are_plain_numbers():
+    frame, order = small().assign(g=[0, 1] * 6), np.array([1, 0])
+    assert frame.hetanova.fit("y ~ C(g, levels=order)").params.index[1].endswith("[T.0]")
+    model = ha.HetANOVA.from_summary([1, 2], 1, 5, labels=list(order))
+    assert model.fit().params.index[1].endswith("[T.0]")
+
+
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_params_are_ols_and_their_covariance_is_hc2(formula):
     frame = random_factorial(0)

@@ -81,6 +81,9 @@ def assert_same_table(ours, theirs):
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("typ", [1, 2, "I", "II"])
 def test_classic_anova_lm_types_one_and_two(engine, formula, typ):
+    if engine == "formulaic":
+        # statsmodels' own type I table fails under formulaic when the factors are not sorted.
+        formula = formula.replace("b * a", "a * b")
     frame = random_factorial(0, (2, 3, 2))
     frame.loc[[3, 10], "y"] = frame.loc[5, "a"] = np.nan
     fit = smf.ols(formula, frame).fit()
@@ -89,11 +92,12 @@ def test_classic_anova_lm_types_one_and_two(engine, formula, typ):
     assert_same_table(ha.anova_lm(frame.hetanova.fit(formula, "classic"), typ=typ), expected)
 
 
-@pytest.mark.parametrize("coding", ["Sum", "Treatment", "Helmert"])
+@pytest.mark.parametrize("coding", ["Sum", "Treatment()", "Helmert"])
 def test_classic_type_three_is_that_of_sum_coding(engine, coding):
     frame = random_factorial(1, (3, 2, 3))
     formula = "y ~ C(a, {0}) * C(b, {0}) * C(c, {0})"
     expected = sm.stats.anova_lm(smf.ols(formula.format("Sum"), frame).fit(), typ=3)
+    expected = expected.rename({"1": "Intercept"})
     table = ha.anova_lm(smf.ols(formula.format(coding), frame).fit(), typ=3, method="classic")
     assert_same_table(table.rename(lambda term: term.replace(coding, "Sum")), expected)
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hetanova.errors import HetanovaError, NotApplicableError
 
@@ -18,10 +19,17 @@ MAX_GROUPS = 2000
 _DEFAULT_SEED = 1951
 
 
+def python_scalar(value: Any) -> Any:
+    """Unwrap a NumPy scalar, whose repr would otherwise show in names and messages."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return pd.array([value])[0]
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """Quote the first few values for a message."""
     first = list(itertools.islice(values, most + 1))
-    shown = ", ".join(repr(v.item() if isinstance(v, np.generic) else v) for v in first[:most])
+    shown = ", ".join(repr(python_scalar(value)) for value in first[:most])
     return shown + (", ..." if len(first) > most else "")
 
 

@@ -17,6 +17,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from hetanova.arguments import python_scalar
 from hetanova.errors import HetanovaError
 
 FORMAT_VERSION = 1
@@ -82,9 +83,7 @@ _restore.__module__ = "hetanova"
 
 def _encode(value: Any) -> Any:
     """Write a value as itself, if it is a plain scalar, or as a list that starts with a tag."""
-    if isinstance(value, np.generic):
-        is_time = isinstance(value, np.datetime64 | np.timedelta64)
-        value = pd.array([value])[0] if is_time else value.item()
+    value = python_scalar(value)
     match value:
         case Stored():
             return _encode(WithState(value, value._state()))

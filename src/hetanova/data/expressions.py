@@ -21,7 +21,7 @@ def caller_variables(eval_env: Any, depth: int) -> Mapping[str, Any]:
     if isinstance(eval_env, Mapping):
         return eval_env
     if hasattr(eval_env, "namespace"):
-        return eval_env.namespace
+        return ChainMap(eval_env.namespace)
     if eval_env is not None and (not isinstance(eval_env, int) or eval_env < -1):
         raise HetanovaError(
             f"eval_env must be a depth, a dict or a patsy EvalEnvironment, not {eval_env!r}."

@@ -48,10 +48,9 @@ class FormulaFactor:
         assert isinstance(tree, ast.Call)
         factor = cls(code, Expression(tree.args[0], variables))
         if coded and (tree.keywords or tree.args[1:]):
-            call = ast.Call(ast.Name("coding"), tree.args[1:], tree.keywords)
-            arguments = Expression(call, variables)
-            arguments.variables["coding"] = lambda contrast=None, levels=None: (contrast, levels)
-            factor.contrast, factor.levels = arguments.constant(call)
+            binder = _parse("lambda contrast=None, levels=None: (contrast, levels)")
+            call = ast.Call(binder, tree.args[1:], tree.keywords)
+            factor.contrast, factor.levels = Expression(call, variables).constant(call)
         return factor
 
     def check_categorical(self, is_numeric: bool) -> None:

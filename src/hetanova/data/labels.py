@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetanova.arguments import listing, nearest
+from hetanova.arguments import listing, nearest, python_scalar
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names
 from hetanova.errors import HetanovaError, warn
@@ -26,6 +26,10 @@ class Factor(Stored):
     name: Any
     levels: list[Any]
     declared: bool = False
+
+    def __post_init__(self) -> None:
+        if any(issubclass(kind, np.generic) for kind in set(map(type, self.levels))):
+            object.__setattr__(self, "levels", list(map(python_scalar, self.levels)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +132,8 @@ def code_labels(column: pd.Series, name: Any) -> tuple[Array, Factor]:
             codes, distinct = values.factorize()
         except (TypeError, NotImplementedError) as error:
             raise HetanovaError(f"{name!r} cannot serve as group labels: {error}.") from error
-        found = distinct.tolist()
+        is_numpy = isinstance(distinct, pd.arrays.NumpyExtensionArray)
+        found = (np.asarray(distinct) if is_numpy else distinct).tolist()
         declared = _is_dictionary(values.dtype)
 
     order = [position for position, label in enumerate(found) if not _is_missing(label)]
