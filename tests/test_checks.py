@@ -10,7 +10,7 @@ from support import close, frame_of, moments_of, random_groups, refused, samples
 
 
 def test_classic_effect_sizes_come_from_the_sums_of_squares():
-    frame = random_groups(0)
+    frame = random_groups(0, effect=3)
     total = ((frame["y"] - frame["y"].mean()) ** 2).sum()
     within = ((frame["y"] - frame.groupby("g")["y"].transform("mean")) ** 2).sum()
     error = within / (len(frame) - 4)

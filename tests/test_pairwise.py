@@ -149,8 +149,8 @@ def test_a_control_makes_a_smaller_family():
     ],
 )
 def test_the_family_wise_error_is_held(method, options, least):
-    """Each level of `run` is one experiment and one family; 600 give a standard error of 0.009."""
-    n_runs = 300 if method == "games_howell" else 600
+    """Each level of `run` is one experiment and one family. benchmarks/familywise.py runs more."""
+    n_runs = 300 if method in ("games_howell", "dunnett_c") else 1000
     nobs, variances = np.array([7, 10, 14, 20]), np.array([9, 4, 1, 0.5])
     rng, rejections = np.random.default_rng(6), []
     index = pd.MultiIndex.from_product([range(n_runs // 2), range(4)], names=["run", "g"])

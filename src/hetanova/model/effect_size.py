@@ -74,7 +74,9 @@ def _noncentrality_limits(f: float, df1: float, df2: float, alpha: float) -> Arr
         return np.where((nc < _LARGEST_SERIES) & (series >= 0), series, patnaik) - wanted[which]
 
     highest = np.log1p((f * df1 + 20) * 2 * scipy.special.chdtri(df2, alpha / 8) / df2 + 100)
-    return np.expm1(find_roots(excess, np.zeros(2), highest, 1e-11))
+    limits = np.expm1(find_roots(excess, np.zeros(2), highest, 1e-11))
+    # An F this small is unusual even without any effect.
+    return np.where(scipy.special.fdtr(df1, df2, f) <= wanted, 0, limits)
 
 
 def equivalence(analysis: Analysis, margin: float, alpha: float, margin_type: str) -> Any:

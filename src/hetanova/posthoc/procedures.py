@@ -84,15 +84,13 @@ def adjusted_t(pairs: Pairs, alpha: float, *, adjust: str = "holm") -> Decision:
     count, df = len(pairs.df), np.minimum(pairs.df, 1e15)
     raw = pairs.sides * scipy.special.stdtr(df, -pairs.signed)
     notes: tuple[str, ...] = ()
+    pvalue, level = adjust_pvalues(raw, adjust, alpha), np.array(alpha / count)
     if adjust == "sidak":
-        # statsmodels computes 1 - (1 - p)^m, which rounds a small p to zero.
-        pvalue, level = -np.expm1(count * np.log1p(-raw)), -np.expm1(np.log1p(-alpha) / count)
-    else:
-        pvalue = adjust_pvalues(raw, adjust, alpha)
-        level = alpha if adjust == "none" else alpha / count
-    if adjust == "none":
+        level = -np.expm1(np.log1p(-alpha) / count)
+    elif adjust == "none":
+        level = np.array(alpha)
         notes = ("The p-values and intervals are not adjusted for multiple comparisons.",)
-    elif adjust not in ("sidak", "bonferroni") and count > 1:
+    elif adjust != "bonferroni" and count > 1:
         level = np.where((raw > 0) & (pvalue > 0) & (pvalue < 1), alpha * raw / pvalue, level)
         notes = (
             f"The {adjust!r} adjustment has no simultaneous intervals. Any interval shown is "

@@ -1,0 +1,68 @@
+"""The public names and signatures, which are kept for good, and what importing costs."""
+
+import dataclasses
+import inspect
+import subprocess
+import sys
+
+import pandas as pd
+
+import hetanova as ha
+from support import ALL_METHODS, ROOT
+
+
+def public_objects():
+    yield "df.hetanova", pd.DataFrame.hetanova
+    yield from ((name, getattr(ha, name)) for name in ha.__all__)
+
+
+def public_members(owner):
+    if not inspect.isclass(owner) or issubclass(owner, Exception):
+        return {}
+    names = set(dir(owner))
+    if dataclasses.is_dataclass(owner):
+        names |= {field.name for field in dataclasses.fields(owner)}
+    return {name: getattr(owner, name, None) for name in sorted(names) if name[0] != "_"}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def interface():
+    for name, owner in public_objects():
+        # Of the classes, users construct HetANOVA alone.
+        is_called = inspect.isfunction(owner) or owner is ha.HetANOVA
+        yield name + (signature(owner) if is_called else "")
+        for member, value in public_members(owner).items():
+            yield f"{name}.{member}" + (signature(value) if callable(value) else "")
+
+
+def test_the_public_names_and_signatures_are_pinned():
+    """A line of interface.txt may gain optional arguments, and new lines may join; none may go."""
+    assert list(interface()) == (ROOT / "tests" / "interface.txt").read_text().splitlines()
+
+
+def test_every_public_function_and_class_has_an_example():
+    for name, owner in public_objects():
+        members = public_members(owner).values()
+        for documented in (owner, *filter(callable, members)):
+            assert ">>>" in inspect.getdoc(documented), (name, documented)
+
+
+def test_every_method_has_its_accessor_method():
+    assert set(ALL_METHODS) < set(public_members(pd.DataFrame.hetanova))
+
+
+def test_heavy_libraries_load_on_first_use():
+    heavy = {"statsmodels", "patsy", "matplotlib", "narwhals", "tqdm", "scipy.stats"}
+    code = (
+        "import sys, pandas, hetanova\n"
+        "pandas.DataFrame({'y': [1, 2, 3, 5], 'g': list('aabb')}).hetanova.welch('y', 'g')\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "hetanova" in loaded
+    assert not heavy & set(loaded)

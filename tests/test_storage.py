@@ -1,0 +1,139 @@
+"""Saving and loading. The files in stored/ were written by released formats: never rewrite them."""
+
+import copy
+import datetime
+import decimal
+import io
+import pickle
+import pickletools
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hetanova as ha
+from support import ALL_METHODS, ROOT, assert_small_welch, close, dataset, refused, small
+
+
+def every_kind():
+    """One object of each class that can be stored."""
+    res = small().hetanova.fit("y ~ C(g, Sum)")
+    with_rows = io.BytesIO()
+    res.save(with_rows, remove_data=False)
+    return {
+        "results": res,
+        "with_rows": with_rows.getvalue(),
+        "factorial": dataset("ToothGrowth").hetanova.fit("np.log(y) ~ a * C(b)", "kenward_roger"),
+        "trimmed": small().hetanova.fit("y ~ g", "trimmed_welch", trim=0.25),
+        "bootstrap": small().hetanova.fit("y ~ g", "parametric_bootstrap", rng=3),
+        "model": res.model,
+        "stats": ha.GroupStats.from_frame(small(), "y", "g"),
+        "james": small().hetanova.james("y", "g"),
+        "contrast": res.contrast("b - a"),
+        "pairwise": res.pairwise(),
+        "assumptions": res.assumptions(),
+        "random_effects": res.random_effects(),
+        "simulation": ha.simulate([4, 5], [1, 2], methods="welch", n_runs=100),
+        "power": ha.power([4, 5], [1, 2], [0, 2], n_runs=100),
+    }
+
+
+def text_of(stored):
+    return stored.summary().as_text() if hasattr(stored, "summary") else repr(stored)
+
+
+def reloaded(stored):
+    return pickle.loads(pickle.dumps(stored))
+
+
+def test_every_kind_survives_pickling_and_copying():
+    for stored in every_kind().values():
+        for twin in (reloaded(stored), copy.copy(stored), copy.deepcopy(stored)):
+            assert type(twin) is type(stored)
+            assert text_of(twin) == text_of(stored)
+
+
+def test_format_one_opens_whole():
+    old, new = pickle.loads((ROOT / "tests/stored/format1.pickle").read_bytes()), every_kind()
+    assert {name: type(stored) for name, stored in old.items()} == {
+        name: type(new[name]) for name in old
+    }
+    assert_small_welch(old["results"].omnibus)
+    assert_small_welch(old["model"].fit().omnibus)
+    assert_small_welch(ha.HetANOVA.from_summary(old["stats"]).fit().omnibus)
+    for name in ("results", "factorial", "trimmed", "bootstrap"):
+        assert old[name].bse.to_dict() == close(new[name].bse.to_dict())
+        assert old[name].anova_table()["pvalue"].tolist() == close(
+            new[name].anova_table()["pvalue"].tolist(), 0.1 if name == "bootstrap" else 1e-9
+        )
+    for name in ("james", "contrast", "pairwise", "assumptions", "random_effects"):
+        assert text_of(old[name]) == text_of(new[name])
+    assert old["james"].critical_value() == close(new["james"].critical_value())
+    assert old["pairwise"].letters().to_dict() == {"a": "b", "b": "ab", "c": "a"}
+    assert len(old["simulation"].plot().lines) == 2
+    assert old["power"].summary_frame().loc[9, "power"] == old["power"].power
+    rows = ha.HetANOVAResults.load(io.BytesIO(old["with_rows"]))
+    assert rows.resid.tolist() == close(new["results"].resid.tolist())
+
+
+def test_a_pickle_is_plain_data_and_one_name():
+    operations = list(pickletools.genops(pickle.dumps(every_kind(), protocol=3)))
+    assert {name for kind, name, _ in operations if kind.name == "GLOBAL"} == {"hetanova _restore"}
+
+
+def test_the_rows_are_left_out_unless_asked_for():
+    res = pd.concat([small()] * 5000).hetanova.fit("y ~ g")
+    assert len(pickle.dumps(res)) < 5000
+    with refused("remove_data=False"):
+        _ = reloaded(res).resid
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_a_loaded_fit_answers_as_the_original_does(method):
+    res = small().hetanova.fit("y ~ C(g, Treatment('b'))", method)
+    twin = reloaded(res)
+    assert text_of(twin) == text_of(res)
+    assert twin.predict({"g": ["c", "a"]}).tolist() == res.predict({"g": ["c", "a"]}).tolist()
+    pd.testing.assert_frame_equal(twin.pairwise().summary_frame(), res.pairwise().summary_frame())
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["ctl", 1, 2.5],
+        [(1, "x"), (1, "y"), (2, "x")],
+        pd.date_range("2020-01-01", periods=3, tz="Europe/Paris"),
+        pd.period_range("2020-01", periods=3, freq="M"),
+        pd.to_timedelta([1, 2, 3], "ns"),
+        pd.interval_range(0, 3),
+        [datetime.date(2020, 1, day) for day in (1, 2, 3)],
+        [decimal.Decimal(text) for text in ("0.1", "0.2", "0.3")],
+    ],
+)
+def test_labels_come_back_as_they_were(labels):
+    res = small().assign(g=pd.Series(list(labels)).repeat(4).array).hetanova.fit("y ~ C(g)")
+    assert reloaded(res).groups.index.tolist() == list(labels)
+    assert reloaded(res).params.index.equals(res.params.index)
+
+
+def test_a_new_process_loads_what_was_saved(tmp_path):
+    small().hetanova.fit("y ~ C(g)").save(tmp_path / "fit")
+    code = "import pickle; print(pickle.load(open('fit', 'rb')).params['C(g)[T.c]'])"
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert float(output) == close(10.5)
+
+
+def test_a_generator_as_the_stream_is_stored():
+    res = small().hetanova.fit("y ~ g", "fiducial", rng=np.random.default_rng(0))
+    assert tuple(reloaded(res).contrast(np.eye(3))) == tuple(res.contrast(np.eye(3)))
+
+
+def test_files_that_cannot_be_opened_say_why():
+    restore, (stored,) = small().hetanova.fit("y ~ g").__reduce__()
+    with refused("Upgrade hetanova"):
+        restore(stored | {"format_version": 99})
+    for content, message in [(b"", "cut short"), (pickle.dumps([]), "holds a list")]:
+        with refused(message):
+            ha.HetANOVAResults.load(io.BytesIO(content))
