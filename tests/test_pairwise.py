@@ -153,6 +153,9 @@ def test_the_family_wise_error_is_held(method, options, least):
     n_runs = 300 if method in ("games_howell", "dunnett_c") else 1000
     nobs, variances = np.array([7, 10, 14, 20]), np.array([9, 4, 1, 0.5])
     rng, rejections = np.random.default_rng(6), []
+    if method == "parametric_bootstrap":
+        # A seed would give every family the same draws, and put their error into the rate.
+        options = options | {"rng": rng}
     index = pd.MultiIndex.from_product([range(n_runs // 2), range(4)], names=["run", "g"])
     for _ in range(2):
         n, v = np.tile(nobs, n_runs // 2), np.tile(variances, n_runs // 2)

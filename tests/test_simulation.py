@@ -127,7 +127,7 @@ def test_calibrated_is_nearer_its_level_than_the_bootstrap():
 
 
 def test_advice_comes_from_the_design_and_not_from_the_means():
-    frame = frame_of(a=[0, 9, 20, 31], b=np.linspace(0, 4, 20), c=np.linspace(0, 3, 12))
+    frame = frame_of(a=np.arange(7) * 4, b=np.linspace(0, 4, 24), c=np.linspace(0, 3, 16))
     options = {"methods": ["classic", "cochran", "welch", "kruskal"], "size": True}
     table = frame.hetanova.compare("y", "g", **options)
     moments = frame.groupby("g")["y"].agg(["count", "var"]).to_numpy().T

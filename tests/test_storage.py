@@ -125,9 +125,12 @@ def test_a_new_process_loads_what_was_saved(tmp_path):
     assert float(output) == close(10.5)
 
 
-def test_a_generator_as_the_stream_is_stored():
+def test_a_generator_is_stored_as_a_seed():
     res = small().hetanova.fit("y ~ g", "fiducial", rng=np.random.default_rng(0))
-    assert tuple(reloaded(res).contrast(np.eye(3))) == tuple(res.contrast(np.eye(3)))
+    twin = reloaded(res)
+    assert twin.f_pvalue == res.f_pvalue
+    first, again = (twin.contrast(np.eye(3)) for _ in range(2))
+    assert first.pvalue == again.pvalue == close(res.contrast(np.eye(3)).pvalue, 0.05)
 
 
 def test_files_that_cannot_be_opened_say_why():
