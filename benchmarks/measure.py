@@ -12,10 +12,13 @@ def seconds(*calls, budget=1.5):
     best, spent, rounds = [np.inf] * len(calls), 0.0, 0
     while rounds < 2 or spent < budget * len(calls):
         for position, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            elapsed = time.perf_counter() - start
-            best[position], spent = min(best[position], elapsed), spent + elapsed
+            # A quick call repeats within its turn, or it would be timed on the last one's caches.
+            turn_ends = spent + 0.02
+            while spent < turn_ends:
+                start = time.perf_counter()
+                call()
+                elapsed = time.perf_counter() - start
+                best[position], spent = min(best[position], elapsed), spent + elapsed
         rounds += 1
     return best
 

@@ -21,7 +21,7 @@ if __name__ == "__main__":
         lines = path.read_text().splitlines()
         certified = float(next(line for line in lines if line.startswith("Between")).split()[-1])
         data = io.StringIO("\n".join(lines[60:]))
-        frame = pd.read_csv(data, sep=r"\s+", names=["g", "y"], float_precision="round_trip")
+        frame = pd.read_csv(data, sep=r"\s+", names=["g", "y"], converters={"y": float})
         ours, theirs = frame.hetanova.classic("y", "g"), stats.f_oneway(*split(frame))
         ours, theirs = (digits(test.statistic, certified) for test in (ours, theirs))
         print(f"{path.stem}: {ours:.1f} digits, SciPy {theirs:.1f}")

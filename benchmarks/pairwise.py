@@ -22,4 +22,6 @@ if __name__ == "__main__":
         frame, pairs = groups_frame(20 * n_groups, n_groups), n_groups * (n_groups - 1) // 2
         (time,) = seconds(lambda frame=frame: games_howell(frame))
         peak = peak_bytes(lambda frame=frame: games_howell(frame))
-        print(f"{n_groups} groups: {time / pairs * 1e6:.1f} microseconds a pair, {peak / 1e6:.0f} MB")
+        print(
+            f"{n_groups} groups: {time / pairs * 1e6:.1f} microseconds a pair, {peak / 1e6:.0f} MB"
+        )

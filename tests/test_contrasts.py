@@ -9,7 +9,15 @@ from scipy import stats
 
 import hetanova as ha
 from support import (
-    PARAMETRIC, TAKE_L, close, frame_of, moments_of, numbers, random_groups, refused, samples_of,
+    PARAMETRIC,
+    TAKE_L,
+    close,
+    frame_of,
+    moments_of,
+    numbers,
+    random_groups,
+    refused,
+    samples_of,
     small,
 )  # fmt: skip
 

@@ -68,7 +68,9 @@ def test_studentized_range(k, t, df):
 
 def test_scipy_agrees_where_it_is_accurate():
     q, k, df = np.array([2, 3.5, 6]), 7, np.array([3.3, 12, 40])
-    assert studentized_range(k).sf(q / 2**0.5, df) == close(stats.studentized_range.sf(q, k, df), 1e-7)
+    assert studentized_range(k).sf(q / 2**0.5, df) == close(
+        stats.studentized_range.sf(q, k, df), 1e-7
+    )
 
 
 @given(st.sampled_from([2, 5, 60]), st.floats(-30, -0.01), st.floats(0, 6))

@@ -15,8 +15,15 @@ from hypothesis import strategies as st
 
 import hetanova as ha
 from support import (
-    ON_MOMENTS, assert_small_welch, close, frame_of, numbers, random_factorial, random_groups,
-    refused, small,
+    ON_MOMENTS,
+    assert_small_welch,
+    close,
+    frame_of,
+    numbers,
+    random_factorial,
+    random_groups,
+    refused,
+    small,
 )  # fmt: skip
 
 EAGER = ["polars", "pyarrow"]
@@ -120,7 +127,9 @@ def test_nan_null_and_blank_are_all_missing(convert):
 def test_any_column_name_is_only_a_name(convert):
     y, g = 'my "y"; --', "g 'label'"
     frame = convert(arrow(small().set_axis([y, g], axis=1).assign(C=1)))
-    assert_small_welch(ha.HetANOVA.from_summary(ha.GroupStats.from_frame(frame, y, g)).fit().omnibus)
+    assert_small_welch(
+        ha.HetANOVA.from_summary(ha.GroupStats.from_frame(frame, y, g)).fit().omnibus
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,14 @@ from scipy import optimize, stats
 
 import hetanova as ha
 from support import (
-    PARAMETRIC, TAKE_L, close, dataset, moments_of, published, random_factorial, random_groups,
+    PARAMETRIC,
+    TAKE_L,
+    close,
+    dataset,
+    moments_of,
+    published,
+    random_factorial,
+    random_groups,
     refused,
 )  # fmt: skip
 
@@ -65,7 +72,9 @@ def test_marginal_means():
         shares = part["sem"] ** 2 / 4
         mean, se = part["mean"].mean(), np.sqrt(shares.sum())
         df = se**4 / (shares**2 / (part["count"] - 1)).sum()
-        assert table.loc[label].tolist() == close([mean, se, df, *stats.t.interval(0.95, df, mean, se)])
+        assert table.loc[label].tolist() == close(
+            [mean, se, df, *stats.t.interval(0.95, df, mean, se)]
+        )
 
 
 @pytest.mark.parametrize("method", ["welch", "satterthwaite", "kenward_roger"])

@@ -10,7 +10,14 @@ from scipy import stats
 
 import hetanova as ha
 from support import (
-    ALL_METHODS, assert_small_welch, close, frame_of, moments_of, numbers, refused, small,
+    ALL_METHODS,
+    assert_small_welch,
+    close,
+    frame_of,
+    moments_of,
+    numbers,
+    refused,
+    small,
 )  # fmt: skip
 
 ENTRANCES = {

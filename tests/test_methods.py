@@ -11,8 +11,17 @@ import hetanova as ha
 from hetanova.arrays import Moments
 from hetanova.methods.table import METHODS
 from support import (
-    ALL_METHODS, CLOSED_FORM, ON_MOMENTS, close, frame_of, moments_of, numbers, random_groups,
-    refused, samples_of, small,
+    ALL_METHODS,
+    CLOSED_FORM,
+    ON_MOMENTS,
+    close,
+    frame_of,
+    moments_of,
+    numbers,
+    random_groups,
+    refused,
+    samples_of,
+    small,
 )  # fmt: skip
 
 designs = st.builds(

@@ -13,7 +13,14 @@ from statsmodels.stats.multitest import multipletests
 import hetanova as ha
 from hetanova.posthoc.letters import compact_letters
 from support import (
-    close, frame_of, moments_of, random_factorial, random_groups, refused, samples_of, small,
+    close,
+    frame_of,
+    moments_of,
+    random_factorial,
+    random_groups,
+    refused,
+    samples_of,
+    small,
 )  # fmt: skip
 
 UNPOOLED = ["games_howell", "dunnett_t3", "tamhane_t2", "dunnett_c", "welch_t"]

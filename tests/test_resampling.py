@@ -30,7 +30,11 @@ def plain_pvalue(method, nobs, means, variances, matrix, n_draws):
 def design(nobs, effect, seed=0):
     rng, nobs = np.random.default_rng(seed), np.array(nobs, float)
     variances = rng.uniform(0.3, 4, len(nobs))
-    return nobs, effect * stats.zscore(rng.normal(size=len(nobs))) * (variances / nobs) ** 0.5, variances
+    return (
+        nobs,
+        effect * stats.zscore(rng.normal(size=len(nobs))) * (variances / nobs) ** 0.5,
+        variances,
+    )
 
 
 def model_of(nobs, means, variances):
@@ -85,7 +89,9 @@ def test_calibrated_agrees_with_a_plain_simulation_of_its_documented_steps():
     centre = np.average(logs, weights=1 / (noise + tau2))
     truth = np.exp(centre + tau2 / (tau2 + noise) * (logs - centre))
     size = (200_000, 4)
-    drawn = statistic(rng.normal(0, (truth / nobs) ** 0.5, size), truth * rng.chisquare(df, size) / df)
+    drawn = statistic(
+        rng.normal(0, (truth / nobs) ** 0.5, size), truth * rng.chisquare(df, size) / df
+    )
     test = model_of(nobs, means, variances).fit("calibrated").omnibus
     assert test.statistic == close(statistic(means, variances))
     assert_agrees(test, np.mean(drawn > test.statistic), 200_000)

@@ -11,7 +11,13 @@ from statsmodels.stats.contrast import ContrastResults
 
 import hetanova as ha
 from support import (
-    assert_small_welch, close, random_factorial, random_groups, refused, samples_of, small,
+    assert_small_welch,
+    close,
+    random_factorial,
+    random_groups,
+    refused,
+    samples_of,
+    small,
 )  # fmt: skip
 
 FORMULAS = [

@@ -139,7 +139,9 @@ def test_advice_comes_from_the_design_and_not_from_the_means():
 
     moved = frame.assign(y=frame["y"] + 64 * (frame["g"] == "b"))
     advice = ["actual_size", "size_low", "size_high", "holds_level", "power", "recommended"]
-    pd.testing.assert_frame_equal(moved.hetanova.compare("y", "g", **options)[advice], table[advice])
+    pd.testing.assert_frame_equal(
+        moved.hetanova.compare("y", "g", **options)[advice], table[advice]
+    )
 
 
 def test_advice_covers_every_test_that_applies():

@@ -12,7 +12,14 @@ from statsmodels.stats import oneway
 
 import hetanova as ha
 from support import (
-    ALL_METHODS, close, moments_of, random_factorial, random_groups, refused, samples_of, small,
+    ALL_METHODS,
+    close,
+    moments_of,
+    random_factorial,
+    random_groups,
+    refused,
+    samples_of,
+    small,
 )  # fmt: skip
 
 seeds = st.integers(0, 10**6)
@@ -28,7 +35,17 @@ def engine(request, monkeypatch):
 
 
 def assert_same_attributes(ours, theirs):
-    names = ["statistic", "pvalue", "df", "df_num", "df_denom", "n_groups", "means", "nobs", "vars_"]
+    names = [
+        "statistic",
+        "pvalue",
+        "df",
+        "df_num",
+        "df_denom",
+        "n_groups",
+        "means",
+        "nobs",
+        "vars_",
+    ]
     names += ["df2", "df_num2", "pvalue2"] if theirs.use_var == "bf" else []
     for name in names:
         assert getattr(ours, name) == close(getattr(theirs, name)), name

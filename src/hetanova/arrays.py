@@ -124,10 +124,17 @@ class Samples(NamedTuple):
 
     def sums(self, values: Array) -> Array:
         """Add up, by group, an array laid out like the rows."""
+        if values.ndim == 2 and values.flags.f_contiguous and len(values) > len(self.sizes):
+            # With the data sets side by side in memory, whole slices add up fastest.
+            pieces = np.split(values.T, self.starts[1:])
+            return np.array([piece.sum(0, dtype=float) for piece in pieces]).T
         return np.add.reduceat(values, self.starts, axis=-1, dtype=float)
 
     def spread(self, by_group: Array) -> Array:
         """Repeat one value per group along the rows."""
+        if self.values.ndim == by_group.ndim == 2 and self.values.flags.f_contiguous:
+            # Arithmetic between arrays of different layouts is several times slower.
+            return np.repeat(np.ascontiguousarray(by_group.T), self.sizes, axis=0).T
         return np.repeat(by_group, self.sizes, axis=-1)
 
     def tally(self) -> Tally:
@@ -149,7 +156,7 @@ class Samples(NamedTuple):
             anchors = np.nan_to_num(np.fmax.reduceat(self.values, self.starts, axis=-1))
         else:
             anchors = self.values[..., self.starts]
-            nobs = np.broadcast_to(self.sizes.astype(float), anchors.shape)
+            nobs = np.full_like(anchors, self.sizes)
         deviations = self.values - self.spread(anchors)
         if gaps:
             deviations[missing] = 0

@@ -6,7 +6,9 @@ import numpy as np
 
 from hetanova.arrays import Array, Tally, power_of_two
 
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
+# Up to here, comparing one-byte codes with each group's is faster than bincount.
+_FEW_GROUPS = 12
 # A sum of squares about the anchor may be this many times the one about the mean.
 _TOLERATED_CANCELLATION = 32
 
@@ -16,8 +18,21 @@ def count_rows(codes: Array, n_groups: int) -> Array:
     step = max(_BLOCK, 4 * n_groups)
     counts = np.bincount(codes[:step], minlength=n_groups)
     for start in range(step, len(codes), step):
-        counts += np.bincount(codes[start : start + step], minlength=n_groups)
+        block = codes[start : start + step]
+        if n_groups * codes.itemsize <= _FEW_GROUPS:
+            counts += [np.count_nonzero(block == code) for code in range(n_groups)]
+        else:
+            counts += np.bincount(block, minlength=n_groups)
     return counts
+
+
+def largest_magnitude(values: Array) -> float:
+    """Find the largest absolute value, reading the column once; NaN if any value is."""
+    largest = np.float64(0)
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        largest = np.maximum(largest, max(-block.min(), block.max()))
+    return float(largest)
 
 
 def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> Tally:
@@ -40,14 +55,16 @@ def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> Tally:
 def _sums_about(anchors: Array, values: Array, codes: Array) -> tuple[Array, Array]:
     n_groups = len(anchors)
     step = max(_BLOCK, 4 * n_groups)
-    sums, squares = np.zeros(n_groups), np.zeros(n_groups)
+    # A complex number carries a deviation and its square, so that one scatter adds up both.
+    totals, buffer = np.zeros(n_groups, complex), np.empty(min(step, len(values)), complex)
     for start in range(0, len(values), step):
         block = codes[start : start + step].astype(np.intp, copy=False)
-        deviations = values[start : start + step] - anchors.take(block)
-        sums += np.bincount(block, deviations, n_groups)
-        deviations *= deviations
-        squares += np.bincount(block, deviations, n_groups)
-    return sums, squares
+        pairs, subtotals = buffer[: len(block)], np.zeros(n_groups, complex)
+        np.subtract(values[start : start + step], anchors.take(block), out=pairs.real)
+        np.square(pairs.real, out=pairs.imag)
+        np.add.at(subtotals, block, pairs)
+        totals += subtotals
+    return totals.real, totals.imag
 
 
 def merge_tallies(parts: list[Tally], codes: Array, n_groups: int) -> Tally:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from hetanova.arguments import check_choice
 from hetanova.arrays import Array, Samples, Tally, safe_scale
 from hetanova.data.columns import as_names, get_column
 from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
-from hetanova.data.moments import count_rows, tally_rows
+from hetanova.data.moments import count_rows, largest_magnitude, tally_rows
 from hetanova.data.response import as_series, infinite_response, to_floats
 from hetanova.errors import HetanovaError
 from hetanova.storage import Stored
@@ -148,18 +149,17 @@ def clean_rows(
     check_missing_option(missing)
     factors = tuple(factor for _, factor in coded)
     codes, cells = cross([column for column, _ in coded], factors)
-    low, high = values.min(initial=0), values.max(initial=0)
+    magnitude = largest_magnitude(values)
 
     kept = seen = None
-    if low != low or codes.min(initial=0) < 0:
+    if math.isnan(magnitude) or codes.min(initial=0) < 0:
         blank = np.isnan(values)
         counts = {factor.name: int((column < 0).sum()) for column, factor in coded}
         refuse_missing(missing, {response: int(blank.sum())} | counts)
         seen = np.bincount(codes[blank & (codes >= 0)], minlength=len(cells)) > 0
         kept = ~blank & (codes >= 0)
         values, codes = values[kept], codes[kept]
-        low, high = values.min(initial=0), values.max(initial=0)
-    magnitude = max(-low, high)
+        magnitude = largest_magnitude(values)
     if magnitude == np.inf:
         raise infinite_response(response)
 

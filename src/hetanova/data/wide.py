@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names, get_column
-from hetanova.data.labels import Grouping, as_index, code_labels, cross, warn_of_lookalikes
+from hetanova.data.labels import Grouping, code_labels, cross, warn_of_lookalikes
 from hetanova.data.response import to_floats
 from hetanova.errors import HetanovaError, warn
 
@@ -33,12 +34,7 @@ def read_responses(
     if not names:
         raise HetanovaError("Name at least one response.")
     columns = frame.columns.to_flat_index()
-    single = np.flatnonzero(~columns.duplicated(keep=False)) if columns.has_duplicates else None
-    found = (columns if single is None else columns[single]).get_indexer(as_index(names))
-    for position in np.flatnonzero(found < 0).tolist():
-        get_column(frame, names[position])
-        raise HetanovaError(f"{names[position]!r} is in the index. Use df.reset_index() first.")
-    found = found if single is None else single[found]
+    found = _positions(frame, names)
     grouping = [columns.get_loc(name) for name in factors if name in columns]
     twice = np.bincount(np.r_[found, [p for p in grouping if isinstance(p, int)]].astype(int)) > 1
     if twice.any():
@@ -59,6 +55,21 @@ def read_responses(
             except HetanovaError as error:
                 faults[position] = str(error)
     return columns[found], values, faults
+
+
+def _positions(frame: pd.DataFrame, names: list[Any]) -> Array:
+    # For thousands of names, a dict is several times faster than Index.get_indexer.
+    labels = frame.columns.to_numpy(object).tolist()
+    places = dict(zip(labels, range(len(labels)), strict=True))
+    if len(places) < len(labels):
+        for repeated in frame.columns[frame.columns.duplicated()]:
+            places.pop(repeated, None)
+    try:
+        return np.fromiter(map(places.__getitem__, names), np.intp, len(names))
+    except (KeyError, TypeError):
+        stray = next(n for n in names if not isinstance(n, Hashable) or n not in places)
+    get_column(frame, stray)
+    raise HetanovaError(f"{stray!r} is not a column. If it is in the index, use df.reset_index().")
 
 
 def read_strata(

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array
-from hetanova.distributions.studentized import Studentized
+from hetanova.distributions.studentized import Studentized, log_row_sums
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
@@ -31,7 +31,7 @@ def studentized_range(n_means: int) -> Studentized:
         far_below = np.minimum(scipy.special.ndtr(z - ranges) / below, 1)
         terms = (n_means - 1) * np.log(below) - z**2 / 2
         terms += _log_any((n_means - 1) * np.log1p(-far_below))
-        return scipy.special.logsumexp(terms, 1) + np.log(n_means * step) - _LOG_ROOT_TWO_PI
+        return log_row_sums(terms) + np.log(n_means * step) - _LOG_ROOT_TWO_PI
 
     return Studentized(log_tail, n_means * (n_means - 1) // 2, sides=2)
 
@@ -66,6 +66,6 @@ def many_to_one(control_shares: Array, sides: int) -> Studentized:
         # With two sides the integrand is even, and the grid covers little of the negative half.
         if sides == 2:
             terms += np.log(2) + scipy.special.log_ndtr(z)
-        return scipy.special.logsumexp(terms, 1) + np.log(step) - _LOG_ROOT_TWO_PI
+        return log_row_sums(terms) + np.log(step) - _LOG_ROOT_TWO_PI
 
     return Studentized(log_tail, len(control_shares), sides)

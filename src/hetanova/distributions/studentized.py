@@ -34,7 +34,7 @@ class Studentized:
         with np.errstate(all="ignore"):
             # Against one variable's tail, the ratio is bounded and levels off.
             ratios = log_tail(nodes) - scipy.special.log_ndtr(-nodes)
-        fine = np.arange(self._first, _LAST_TABULATED + 0.001, 0.004)
+        fine = np.r_[np.arange(self._first, 9.999, 0.004), np.linspace(10, _LAST_TABULATED, 601)]
         smooth = scipy.interpolate.make_interp_spline(nodes, ratios, k=9)
         values = smooth(np.minimum(fine, _LAST_NODE)) + scipy.special.log_ndtr(-fine)
         self._table = scipy.interpolate.CubicSpline(fine, values)
@@ -78,7 +78,7 @@ class Studentized:
 
         # For one variable the mode is near s^2 = df / (df + t^2); more variables raise it.
         lowest = -np.log1p(np.maximum(t, 0) ** 2 / df) / 2 * root - 3
-        mode = find_roots(slope, lowest, np.minimum(lowest + 10 * root, 3), 0.01) / root
+        mode = find_roots(slope, lowest, np.minimum(lowest + 10 * root, 3), 0.05) / root
         w = np.clip(t * np.exp(mode), 0, _LAST_TABULATED)
         bend = -w * self._log_tail(w, 1) - w * w * self._log_tail(w, 2)
         width = 1 / np.sqrt(2 * df * np.exp(2 * mode) + np.maximum(bend, 0))
@@ -86,10 +86,7 @@ class Studentized:
 
         x = np.minimum(mode[:, None] + width[:, None] * self._nodes, 20)
         terms = df[:, None] * (x - np.expm1(2 * x) / 2) + self._log_tail(t[:, None] * np.exp(x))
-        terms += self._log_weights
-        top = terms.max(1)
-        total = np.exp(np.maximum(terms - top[:, None], -100)).sum(1)
-        return top + np.log(total * width) + _log_peak_density(df)
+        return log_row_sums(terms + self._log_weights) + np.log(width) + _log_peak_density(df)
 
     @np.errstate(all="ignore")
     def isf(self, p: float, df: Any) -> Array:
@@ -118,6 +115,12 @@ class Studentized:
             high + 0.01,
             1e-12,
         )
+
+
+def log_row_sums(logs: Array) -> Array:
+    """Add up each row's exponentials, in a fraction of the time that SciPy's logsumexp takes."""
+    top = logs.max(1)
+    return top + np.log(np.exp(np.maximum(logs - top[:, None], -100)).sum(1))
 
 
 def _log_peak_density(df: Array) -> Array:

@@ -80,6 +80,7 @@ def _with_sizes(
         if method.batch is None
         for name, value in method.own(options).items()
     }
-    sizes = size_table(Simulator(quick, shaping, alpha, options.get("rng")), moments, n_runs)
+    simulator = Simulator(quick, shaping, alpha, options.get("rng"), least_draws=999)
+    sizes = size_table(simulator, moments, n_runs)
     table = table.join(sizes.astype({"holds_level": "boolean", "recommended": "boolean"}))
     return table.assign(recommended=table["recommended"].fillna(False).astype(bool), note=notes)

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import numbers
-import os
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -49,6 +47,15 @@ class Rates(NamedTuple):
     curves: Array
 
 
+def _in_order(run: Callable[[int], Any], starts: range, n_jobs: int) -> Iterator[Any]:
+    """Use processes, as threads would wait for each other; joblib's need no ``__main__`` guard."""
+    if n_jobs == 1 or len(starts) == 1:
+        return map(run, starts)
+    from joblib import Parallel, delayed
+
+    return Parallel(n_jobs, return_as="generator")(map(delayed(run), starts))
+
+
 class Simulator:
     """Some methods and a seed. Every population meets the same random numbers."""
 
@@ -60,6 +67,7 @@ class Simulator:
         rng: Seed,
         n_jobs: int = 1,
         progress: bool = True,
+        least_draws: int = _INNER_DRAWS,
     ) -> None:
         check_fraction("alpha", alpha)
         refuse_arguments(
@@ -68,10 +76,10 @@ class Simulator:
         )
         check_options(list(methods), options)
         self.methods, self.options, self.alpha, self.progress = methods, options, alpha, progress
-        default_draws = max(_INNER_DRAWS, round(50 / alpha) - 1)
+        default_draws = max(least_draws, round(50 / alpha) - 1)
         self.draws = as_count("n_resamples", options.get("n_resamples") or default_draws)
         all_cores = isinstance(n_jobs, numbers.Integral) and n_jobs == -1
-        self.n_jobs = (os.cpu_count() or 1) if all_cores else as_count("n_jobs", n_jobs)
+        self.n_jobs = -1 if all_cores else as_count("n_jobs", n_jobs)
         self.entropy = generator(rng).integers(2**32, size=4).tolist()
 
     def rates(self, population: Population, n_runs: int, size_adjusted: bool = False) -> Rates:
@@ -131,15 +139,10 @@ class Simulator:
             with np.errstate(all="ignore"):
                 return self._chunk(population, min(size, n_runs - start), stream, schedule)
 
-        starts, wave = range(0, n_runs, size), 4 * self.n_jobs
-        with (
-            ThreadPoolExecutor(self.n_jobs) as pool,
-            progress_bar(n_runs, "runs", self.progress) as bar,
-        ):
-            for first in range(0, len(starts), wave):
-                for trials in (pool.map if self.n_jobs > 1 else map)(run, starts[first:][:wave]):
-                    bar.update(len(trials[0].pvalue))
-                    yield trials
+        with progress_bar(n_runs, "runs", self.progress) as bar:
+            for trials in _in_order(run, range(0, n_runs, size), self.n_jobs):
+                bar.update(len(trials[0].pvalue))
+                yield trials
 
     def _chunk(
         self,
@@ -178,7 +181,9 @@ class Simulator:
         for cases in (slice(start, start + step) for start in range(0, n_runs, step)):
             rows = samples and Samples(samples.values[cases], samples.sizes)
             own = method.tally(tally.select(cases), rows, options)
-            outcome = run_batch(method, own, rows, options, None if rng is None else (rng, schedule))
+            outcome = run_batch(
+                method, own, rows, options, None if rng is None else (rng, schedule)
+            )
             pvalue = smooth = outcome.pvalue
             if rng is not None and outcome.draws is not None:
                 # Early stopping leaves coarse p-values. A draw from each one's posterior is

@@ -160,7 +160,7 @@ def simulate(
     rng : int or numpy.random.Generator, optional
         The random stream; by default, a fixed one.
     n_jobs : int
-        The number of threads, or -1 for all cores. It does not change the numbers.
+        The number of processes, or -1 for all cores. It does not change the numbers.
     progress : bool
         Whether a long run shows a progress bar.
     **options
