@@ -55,9 +55,10 @@ def tomarken_serlin(n_runs):
     methods = table.columns[4:]
     for _, row in table.iterrows():
         designs = itertools.product(row["nobs"].split(";"), row["variances"].split(";"))
+        options = {"methods": methods, "n_runs": n_runs, "progress": False}
         rates = [
-            ha.simulate(numbers(nobs), numbers(variances), None, methods, n_runs=n_runs, rng=seed)
-            for seed, (nobs, variances) in enumerate(designs)
+            ha.simulate(*map(numbers, design), rng=seed, **options)
+            for seed, design in enumerate(designs)
         ]
         ours = sum(result.summary_frame()["rate"] for result in rates) / len(rates)
         parts.append(pd.DataFrame({"rate": row[methods].astype(float), "ours": ours}))

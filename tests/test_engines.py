@@ -120,7 +120,7 @@ def test_nan_null_and_blank_are_all_missing(convert):
     assert "'d'" in test.notes[0]
     with refused("missing"):
         ha.GroupStats.from_frame(convert(table), "y", "g", missing="raise")
-    numeric = pa.table({"y": y[:12] + [1.0, 2.0], "g": [*np.repeat([1.0, 2, 3], 4), np.nan, None]})
+    numeric = pa.table({"y": [*y[:12], 1.0, 2.0], "g": [*np.repeat([1.0, 2, 3], 4), np.nan, None]})
     assert_small_welch(welch(convert(numeric)))
 
 

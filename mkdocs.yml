@@ -1,0 +1,54 @@
+site_name: hetanova
+site_description: Compare group means when variances differ
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - index.md
+  - tutorial.md
+  - choosing.md
+  - How to:
+      - how-to.md
+      - scale.md
+      - coming-from.md
+  - Reference:
+      - methods.md
+      - resampling.md
+      - calibrated.md
+      - input.md
+      - api.md
+  - Evidence:
+      - validation.md
+      - performance.md
+  - architecture.md
+
+validation:
+  anchors: warn
+  omitted_files: warn
+
+markdown_extensions:
+  - tables
+  - admonition
+  - pymdownx.superfences
+  - markdown_katex
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 2
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
