@@ -33,9 +33,12 @@ markdown_extensions:
   - tables
   - admonition
   - pymdownx.superfences
-  - markdown_katex
+  - pymdownx.arithmatex:
+      generic: true
   - toc:
       permalink: true
+
+hooks: [.ci/mathml.py]
 
 plugins:
   - search

@@ -124,8 +124,8 @@ def test_nan_null_and_blank_are_all_missing(convert):
     assert_small_welch(welch(convert(numeric)))
 
 
-def test_any_column_name_is_only_a_name(convert):
-    y, g = 'my "y"; --', "g 'label'"
+@pytest.mark.parametrize(("y", "g"), [('my "y"; --', "g.label"), ('"C"', "*"), ("^.*$", "y")])
+def test_any_column_name_is_only_a_name(convert, y, g):
     frame = convert(arrow(small().set_axis([y, g], axis=1).assign(C=1)))
     assert_small_welch(
         ha.HetANOVA.from_summary(ha.GroupStats.from_frame(frame, y, g)).fit().omnibus

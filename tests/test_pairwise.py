@@ -173,6 +173,11 @@ def test_the_family_wise_error_is_held(method, options, least):
     assert least <= np.mean(rejections) <= 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / n_runs)
 
 
+def test_games_howell_warns_of_several_small_groups():
+    assert "liberal" in random_groups(0, (4,) * 8).hetanova.pairwise("y", "g").notes[0]
+    assert random_groups(0, (9,) * 8).hetanova.pairwise("y", "g").notes == ()
+
+
 def test_the_bootstrap_agrees_with_a_plain_simulation():
     frame, rng = random_groups(7, (4, 6, 9)), np.random.default_rng(0)
     nobs, _, variances = moments_of(frame)

@@ -41,9 +41,11 @@ class Engine:
                 "The data must be a pandas, Polars, PyArrow, DuckDB, Dask or PySpark frame, not "
                 f"a {type(native).__name__}."
             )
-        self.frame: Any = frame
         self.is_lazy = isinstance(frame, nw.LazyFrame)
         self.schema = frame.collect_schema()
+        self.frame: Any = frame
+        if frame.implementation.is_duckdb() or frame.implementation.is_spark_like():
+            self.frame = _with_plain_names(frame)
 
     def column(self, name: Any) -> Column:
         """Refer to a column of labels."""
@@ -65,9 +67,8 @@ class Engine:
         return Column(name, expression)
 
     def _select(self, name: str) -> nw.Expr:
-        # Polars would read these names as patterns.
-        is_pattern = name == "*" or (str(name).startswith("^") and str(name).endswith("$"))
-        return nw.nth(self.schema.names().index(name)) if is_pattern else nw.col(name)
+        # By position, since Polars would read some names as patterns.
+        return nw.nth(self.schema.names().index(name))
 
     def numbers(self, name: Any) -> Column:
         """Refer to a column as float64, refusing text that is not plain numbers."""
@@ -160,6 +161,15 @@ class Engine:
             coded.append((np.array([place.get(label, -1) for label in labels]), factor))
         values = np.array(frame["y"].to_numpy(), float)
         return clean_rows(response.name, values, coded, pd.RangeIndex(len(values)), "drop")
+
+
+def _with_plain_names(frame: Any) -> Any:
+    """Rename by position: SQL engines parse the dots, quotes and stars in a column's name."""
+    native = frame.to_native()
+    names = [f"column{position}" for position in range(len(native.columns))]
+    if frame.implementation.is_spark_like():
+        return nw.from_native(native.toDF(*names))
+    return nw.from_native(native.project(", ".join(f"#{i} {n}" for i, n in enumerate(names, 1))))
 
 
 def _collect(frame: Any, most: int | None = None) -> dict[str, list[Any]]:

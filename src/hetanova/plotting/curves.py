@@ -43,10 +43,8 @@ def plot_accuracy(curves: pd.DataFrame, under_null: bool, ax: Axes | None) -> Ax
         )  # fmt: skip
     ax.axline((0, 0), slope=1, **GUIDE)
     ax.set(xlim=(0, 0.1 if under_null else 1), ylim=(0, 0.1), ylabel="p-value")
-    ax.set_xlabel("Share of experiments with a p-value this small")
-    if under_null:
-        ax.text(0.03, 0.97, "conservative", transform=ax.transAxes, va="top", color="0.45")
-        ax.text(0.97, 0.02, "liberal", transform=ax.transAxes, ha="right", color="0.45")
+    reading = "\n(right of the diagonal: liberal)" if under_null else ""
+    ax.set_xlabel(f"Share of experiments with a p-value this small{reading}")
     legend(ax, lines, curves.columns)
     return ax
 

@@ -38,8 +38,18 @@ def _refer_to(distribution: Studentized, pairs: Pairs, alpha: float) -> Decision
 
 
 def by_range(pairs: Pairs, alpha: float) -> Decision:
-    """Tukey-Kramer and Games and Howell (1976); against a control, Dunnett (1955)."""
+    """Tukey-Kramer; against a control, Dunnett (1955)."""
     return _refer_to(_largest_t(pairs), pairs, alpha)
+
+
+def games_howell(pairs: Pairs, alpha: float) -> Decision:
+    """Games and Howell (1976): the same on each pair's own df."""
+    note = (
+        "Games-Howell is liberal with several small groups: at a nominal 5% it errs in 8% of "
+        "families with eight groups of four. 'dunnett_c' and 'tamhane_t2' are safer."
+    )
+    is_liberal = (pairs.levels.df < 5).sum() >= 4
+    return by_range(pairs, alpha)._replace(notes=(note,) * int(is_liberal))
 
 
 def dunnett_t3(pairs: Pairs, alpha: float) -> Decision:
@@ -145,7 +155,7 @@ class Procedure(NamedTuple):
 
 
 PROCEDURES = {
-    "games_howell": Procedure("Games-Howell comparisons", by_range),
+    "games_howell": Procedure("Games-Howell comparisons", games_howell),
     "dunnett_t3": Procedure("Dunnett's T3 comparisons", dunnett_t3),
     "tamhane_t2": Procedure("Tamhane's T2 comparisons", tamhane_t2),
     "dunnett_c": Procedure("Dunnett's C comparisons", dunnett_c),
