@@ -40,14 +40,16 @@ def measure(groups, sizes, distribution):
 
 
 def draw(tables):
-    figure, axes = plt.subplots(1, len(tables), figsize=(9.5, 4.4), sharey=True, layout="constrained")
+    figure, axes = plt.subplots(
+        1, len(tables), figsize=(9.5, 4.4), sharey=True, layout="constrained"
+    )
     for ax, (title, table) in zip(axes, tables.items(), strict=True):
         rows = table.index.map(METHODS.index)
         colours = np.where(table["size"] > 0.0625, "#D55E00", "#0072B2")
         ax.axvspan(0.0375, 0.0625, color="0.9")
         ax.scatter(table["size"].clip(upper=0.2), rows, s=14, c=colours, alpha=0.65, linewidths=0)
         ax.set(xlim=(-0.005, 0.21), ylim=(len(METHODS) - 0.4, -0.6))
-        ax.set_xticks([0, 0.05, 0.1, 0.15, 0.2], ["0", ".05", ".10", ".15", "\u2265.20"])
+        ax.set_xticks([0, 0.05, 0.1, 0.15, 0.2], ["0", ".05", ".10", ".15", ".20+"])
         ax.set_yticks(range(len(METHODS)), METHODS)
         ax.set_title(title, size=10)
         ax.spines[["top", "right"]].set_visible(False)

@@ -13,7 +13,7 @@ def seconds(*calls, budget=1.5):
     while rounds < 2 or spent < budget * len(calls):
         for position, call in enumerate(calls):
             # A quick call repeats within its turn, or it would be timed on the last one's caches.
-            turn_ends = spent + 0.02
+            turn_ends = spent + 0.2
             while spent < turn_ends:
                 start = time.perf_counter()
                 call()

@@ -19,6 +19,10 @@ def with_scipy():
 
 
 def with_a_loop():
+    return [anova_oneway(frame[name], frame["g"]).pvalue for name in names]
+
+
+def with_a_loop_on_arrays():
     groups = frame["g"].to_numpy()
     return [anova_oneway(frame[name].to_numpy(), groups).pvalue for name in names]
 
@@ -29,8 +33,8 @@ def screen(method="welch"):
 
 if __name__ == "__main__":
     np.testing.assert_allclose(screen()["pvalue_adjusted"], with_scipy())
-    ours, theirs = seconds(screen, with_scipy)
-    show_ratio("Welch", ours, theirs, "f_oneway")
-    show_ratio("Welch", ours, *seconds(with_a_loop), "a loop of anova_oneway")
+    show_ratio("Welch", *seconds(screen, with_scipy), "f_oneway")
+    show_ratio("Welch", *seconds(screen, with_a_loop), "a loop of anova_oneway")
+    show_ratio("Welch", *seconds(screen, with_a_loop_on_arrays), "that loop on NumPy arrays")
     for method in ("james", "kruskal", "parametric_bootstrap"):
         print(f"{method}: {seconds(lambda method=method: screen(method))[0]:.2f} s")

@@ -31,6 +31,7 @@ def every_kind():
         "model": res.model,
         "stats": ha.GroupStats.from_frame(small(), "y", "g"),
         "james": small().hetanova.james("y", "g"),
+        "oneway": ha.anova_oneway(small()["y"], small()["g"], use_var="bf"),
         "contrast": res.contrast("b - a"),
         "pairwise": res.pairwise(),
         "assumptions": res.assumptions(),
@@ -68,7 +69,7 @@ def test_format_one_opens_whole():
         assert old[name].anova_table()["pvalue"].tolist() == close(
             new[name].anova_table()["pvalue"].tolist(), 0.1 if name == "bootstrap" else 1e-9
         )
-    for name in ("james", "contrast", "pairwise", "assumptions", "random_effects"):
+    for name in ("james", "oneway", "contrast", "pairwise", "assumptions", "random_effects"):
         assert text_of(old[name]) == text_of(new[name])
     assert old["james"].critical_value() == close(new["james"].critical_value())
     assert old["pairwise"].letters().to_dict() == {"a": "b", "b": "ab", "c": "a"}

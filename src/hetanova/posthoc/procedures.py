@@ -46,7 +46,7 @@ def games_howell(pairs: Pairs, alpha: float) -> Decision:
     """Games and Howell (1976): the same on each pair's own df."""
     note = (
         "Games-Howell is liberal with several small groups: at a nominal 5% it errs in 8% of "
-        "families with eight groups of four. 'dunnett_c' and 'tamhane_t2' are safer."
+        "families with eight groups of four. 'parametric_bootstrap' and 'dunnett_c' are safer."
     )
     is_liberal = (pairs.levels.df < 5).sum() >= 4
     return by_range(pairs, alpha)._replace(notes=(note,) * int(is_liberal))
