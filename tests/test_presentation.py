@@ -110,6 +110,8 @@ def test_the_summary_holds_the_test_the_groups_the_coefficients_and_the_notes():
 
 def test_the_report_is_one_sentence_in_apa_style():
     assert "F(2, 4.80) = 14.33, p = .009" in small().hetanova.welch("y", "g").report()
+    assert small().hetanova.kenward_roger("y", "g").report().startswith("The Kenward-Roger test")
+    assert small().hetanova.fiducial("y", "g").report().startswith("The fiducial test gave Q = ")
     assert "p < .001" in frame_of(a=range(9), b=range(50, 59)).hetanova.welch("y", "g").report()
 
 

@@ -56,6 +56,14 @@ class Method:
         """Whether summary statistics are not enough."""
         return self.on_samples or self.summarize is not None
 
+    @property
+    def subject(self) -> str:
+        """The title as the start of a sentence: "The fiducial test", but "Welch's ANOVA"."""
+        if "'" in self.title:
+            return self.title
+        is_name = "-" in self.title
+        return f"The {self.title if is_name else self.title[0].lower() + self.title[1:]}"
+
     def is_quick(self, n_groups: int, n_rows: float) -> bool:
         """Tell whether the test takes no more than about a second."""
         return n_groups <= self.quick_up_to[0] and n_rows <= self.quick_up_to[1]
@@ -128,7 +136,7 @@ METHODS = {method.name: method for method in (
                caution=cautions.generalized_f_caution),
     _simulated("fiducial", "Fiducial test", pivots.Fiducial),
     _ranked("kruskal", "Kruskal-Wallis test", "H", ranks.kruskal),
-    _ranked("normal_scores", "Van der Waerden test", "T", ranks.normal_scores),
+    _ranked("normal_scores", "Van der Waerden's test", "T", ranks.normal_scores),
     Method("alexander_govern", "Alexander-Govern test", "A", welch.alexander_govern),
     Method("trimmed_welch", "Trimmed Welch test", "F", welch.welch,
            takes_contrast=True, summarize=trimming.trimmed_tally, options=("trim",),

@@ -178,7 +178,7 @@ class AnovaResult(Stored, Summarized):
             p = "= " + f"{self.pvalue:.3f}".removeprefix("0")
         else:
             p = "< .001" if self.pvalue < 0.001 else "> .999"
-        return f"{method.title} gave {symbol} = {self.statistic:.2f}, p {p}."
+        return f"{method.subject} gave {symbol} = {self.statistic:.2f}, p {p}."
 
     def _row(self) -> dict[str, Any]:
         """Give the cells of a table of tests."""

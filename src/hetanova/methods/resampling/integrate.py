@@ -90,7 +90,8 @@ def _count(pivot: Pivot, rng: np.random.Generator, n_draws: int) -> tuple[float,
 
     def counter(_: Array, size: int) -> Array:
         directions, lengths = unit_directions(pivot, rng.standard_normal((len(pivot.df), size)))
-        return (lengths >= pivot.level(directions, draw_variances(rng, pivot.df, size))).sum()
+        levels = pivot.level(directions, draw_variances(rng, pivot.df, size))
+        return (lengths >= levels).sum(keepdims=True)
 
     width = max(len(pivot.df), pivot.geometry.basis.size)
     counted = count_exceedances(counter, np.zeros(1), width, Schedule.fixed(n_draws))
