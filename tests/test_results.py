@@ -121,6 +121,11 @@ def test_joint_tests_use_the_fitted_method(method):
     assert "Intercept" in str(terms)
 
 
+def test_pairwise_t_tests_of_equal_means_raise_no_numpy_warning():
+    res = small().assign(y=[1, 2, 3, 4] * 3).hetanova.fit("y ~ C(g)")
+    assert res.t_test_pairwise("C(g)").result_frame["pvalue-hs"].tolist() == [1, 1, 1]
+
+
 def test_prediction_intervals_use_the_groups_own_variance():
     res, b = small().hetanova.fit("y ~ g"), samples_of(small())[1]
     row = res.get_prediction({"g": "b"}).summary_frame(alpha=0.1).iloc[0]

@@ -205,6 +205,7 @@ class Constraints(Coefficients):
         table = pd.DataFrame(rows, [name for name, _ in wanted], columns)
         return WaldTestResults(None, distribution, None, table=table)
 
+    @np.errstate(all="ignore")
     def t_test_pairwise(
         self,
         term_name: str,
