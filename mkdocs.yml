@@ -6,8 +6,10 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 
+extra_css: [style.css]
+
 nav:
-  - index.md
+  - Overview: index.md
   - tutorial.md
   - choosing.md
   - How to:

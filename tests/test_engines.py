@@ -170,6 +170,13 @@ def test_a_frame_in_memory_lends_its_rows(convert):
     assert res.f_pvalue == close(small().hetanova.kruskal("y", "g").pvalue)
 
 
+def test_repeated_column_names_are_refused():
+    joined = duckdb.sql("select 1 as x, 2 as x, i * i as y, i % 2 as g from range(6) as rows(i)")
+    for native in (joined, pa.table([[1], [2], [3], [4]], names=joined.columns)):
+        with refused("Several columns are named 'x'"):
+            welch(native)
+
+
 def test_declared_categories_keep_their_order():
     frame = small().astype({"g": pd.CategoricalDtype(list("czab"))})
     enum = pl.from_arrow(arrow(small())).cast({"g": pl.Enum(list("czab"))})

@@ -13,8 +13,7 @@ from support import PARAMETRIC, SIMULATED, close, frame_of, random_groups, sampl
 def wald(means, variances, matrix):
     gap = means @ matrix.T
     covariance = (matrix * variances[..., None, :]) @ matrix.T
-    gap = np.broadcast_to(gap, covariance.shape[:-1])
-    return (gap * np.linalg.solve(covariance, gap[..., None])[..., 0]).sum(-1)
+    return np.einsum("...i,...ij,...j->...", gap, np.linalg.inv(covariance), gap)
 
 
 def plain_pvalue(method, nobs, means, variances, matrix, n_draws):

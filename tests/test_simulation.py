@@ -144,6 +144,14 @@ def test_advice_comes_from_the_design_and_not_from_the_means():
     )
 
 
+@pytest.mark.parametrize("name", ["chickwts", "InsectSprays", "morley"])
+def test_a_slightly_liberal_test_does_not_win_on_power(name):
+    table = dataset(name).hetanova.compare(
+        "y", "g", ["welch", "satterthwaite", "generalized_f"], size=True
+    )
+    assert table.index[table["recommended"]].tolist() == ["welch"]
+
+
 def test_advice_covers_every_test_that_applies():
     table = small().hetanova.compare("y", "g", size=True, n_runs=400)
     assert table["actual_size"].notna().all()

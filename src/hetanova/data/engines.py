@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from hetanova.arguments import listing
 from hetanova.arrays import Array, Tally, safe_scale
 from hetanova.data.columns import unknown_column
 from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
@@ -35,6 +37,7 @@ class Engine:
     """A frame that is not pandas'."""
 
     def __init__(self, native: Any) -> None:
+        _refuse_repeated_names(native)
         frame = nw.from_native(native, pass_through=True)
         if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
             raise HetanovaError(
@@ -43,15 +46,13 @@ class Engine:
             )
         self.is_lazy = isinstance(frame, nw.LazyFrame)
         self.schema = frame.collect_schema()
-        self.frame: Any = frame
-        if frame.implementation.is_duckdb() or frame.implementation.is_spark_like():
-            self.frame = _with_plain_names(frame)
+        self.frame = _with_plain_names(frame)
 
     def column(self, name: Any) -> Column:
         """Refer to a column of labels."""
         if name not in self.schema.names():
             raise unknown_column(name, self.schema.names())
-        dtype, expression = self.schema[name], self._select(name)
+        dtype, expression = self.schema[name], nw.nth(self.schema.names().index(name))
         if self.frame.implementation.is_dask():
             pandas_dtype = self.frame.to_native().dtypes[name]
             if isinstance(pandas_dtype, pd.CategoricalDtype):
@@ -65,10 +66,6 @@ class Engine:
                 expression = expression.cast(nw.String)
             return Column(name, expression, found)
         return Column(name, expression)
-
-    def _select(self, name: str) -> nw.Expr:
-        # By position, since Polars would read some names as patterns.
-        return nw.nth(self.schema.names().index(name))
 
     def numbers(self, name: Any) -> Column:
         """Refer to a column as float64, refusing text that is not plain numbers."""
@@ -163,13 +160,26 @@ class Engine:
         return clean_rows(response.name, values, coded, pd.RangeIndex(len(values)), "drop")
 
 
+def _refuse_repeated_names(native: Any) -> None:
+    """A join can repeat a name, and the schema would then misplace the columns after it."""
+    if nw.dependencies.is_polars_lazyframe(native):
+        return
+    names = getattr(native, "column_names", None) or getattr(native, "columns", [])
+    counts = Counter(name for name in names if isinstance(name, str))
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise HetanovaError(f"Several columns are named {listing(repeated)}. Rename or drop.")
+
+
 def _with_plain_names(frame: Any) -> Any:
-    """Rename by position: SQL engines parse the dots, quotes and stars in a column's name."""
-    native = frame.to_native()
-    names = [f"column{position}" for position in range(len(native.columns))]
-    if frame.implementation.is_spark_like():
-        return nw.from_native(native.toDF(*names))
-    return nw.from_native(native.project(", ".join(f"#{i} {n}" for i, n in enumerate(names, 1))))
+    """Rename by position: these engines parse the dots, quotes or stars in a column's name."""
+    native, engine = frame.to_native(), frame.implementation
+    names = {name: f"column{place}" for place, name in enumerate(frame.collect_schema(), 1)}
+    if engine.is_spark_like():
+        return nw.from_native(native.toDF(*names.values()))
+    if engine.is_duckdb():
+        places = (f"#{place} {name}" for place, name in enumerate(names.values(), 1))
+        return nw.from_native(native.project(", ".join(places)))
+    return nw.from_native(native.rename(names)) if engine.is_polars() else frame
 
 
 def _collect(frame: Any, most: int | None = None) -> dict[str, list[Any]]:

@@ -70,6 +70,9 @@ def _recommend(table: pd.DataFrame, alpha: float) -> str:
     """Among the tests that hold their level, take the best known of the most powerful."""
     holding = table[table["holds_level"]]
     sturdy = holding[holding["size_high"] <= _HOLDS_IF_VARIANCES_ERR * alpha]
-    powers = (sturdy if len(sturdy) else holding)["power"]
+    candidates, probit = sturdy if len(sturdy) else holding, scipy.special.ndtri
+    # Power that is bought with excess size does not count; on the probit scale the two move alike.
+    excess = probit(candidates["actual_size"].clip(lower=alpha)) - probit(alpha)
+    powers = scipy.special.ndtr(probit(candidates["power"]) - excess)
     best = powers.index[powers >= powers.max() - _NEGLIGIBLE_POWER].tolist()
     return next((name for name in (*_PREFERRED, *best) if name in best), "")
