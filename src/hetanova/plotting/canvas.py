@@ -24,7 +24,7 @@ def canvas(ax: Axes | None, width: float = 5.5, height: float = 4) -> Axes:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError('Plots need matplotlib: pip install "hetanova[plot]"') from error
+        raise ImportError("Plots need the [plot] extra: pip install matplotlib") from error
     _, ax = plt.subplots(figsize=(width, height), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
