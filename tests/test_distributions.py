@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 from hetanova.distributions.maxima import many_to_one, maximum_modulus, studentized_range
 from support import close
@@ -64,6 +64,18 @@ def test_studentized_range(k, t, df):
 
     with mpmath.workdps(12):
         assert studentized_range(k).sf(t, df) == close(over_the_scale(tail, t, df), 1e-8)
+
+
+@pytest.mark.parametrize(("count", "tolerance"), [(10, 1e-8), (300, 2e-4)])
+def test_many_to_one_with_a_known_scale(count, tolerance):
+    shares, t = np.random.default_rng(0).uniform(0.05, 0.9, count), 3.5
+
+    def none_beyond(z):
+        ends = (np.array([[t], [-t]]) - np.sqrt(shares) * z) / np.sqrt(1 - shares)
+        return stats.norm.pdf(z) * np.prod(special.ndtr(ends[0]) - special.ndtr(ends[1]))
+
+    expected = 1 - integrate.quad(none_beyond, -9, 9, epsabs=1e-13, epsrel=1e-13, limit=200)[0]
+    assert many_to_one(shares, 2).sf(t, 1e13) == close(expected, tolerance)
 
 
 def test_scipy_agrees_where_it_is_accurate():

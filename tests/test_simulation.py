@@ -183,6 +183,8 @@ def test_sample_size_is_the_least_that_reaches_the_power(method):
 def test_bad_designs_name_their_cause():
     for call, message in [
         (lambda: ha.simulate(5, 1), "at least two groups"),
+        (lambda: ha.simulate([5] * 501, 1), "slow past 500 groups"),
+        (lambda: random_groups(0, (3,) * 501).hetanova.compare("y", "g", size=True), "methods="),
         (lambda: ha.simulate([5, 1], 1), "at least 2"),
         (lambda: ha.simulate([5, 5], [1, 2, 3]), "variances"),
         (lambda: ha.simulate([5, 5], 1, distribution="gamma"), "distribution='gamma'"),

@@ -47,9 +47,13 @@ def maximum_modulus(count: int, sides: int = 2) -> Studentized:
 def many_to_one(control_shares: Array, sides: int) -> Studentized:
     """Give Dunnett's (1955) distribution, from the control's share of each difference's variance.
 
-    Shares are capped at 0.9975, which bounds the work and errs towards larger p-values.
+    Two things bound the work. Shares are capped at 0.9975, which errs towards larger p-values. Past
+    64 comparisons, neighbouring shares give way to their mean, which moves p by about 0.01%.
     """
-    shares, repeats = np.unique(np.minimum(control_shares, 0.9975), return_counts=True)
+    ordered = np.sort(np.minimum(control_shares, 0.9975))
+    bins = np.array_split(ordered, min(len(ordered), 64))
+    binned = np.concatenate([np.full(len(part), part.mean()) for part in bins])
+    shares, repeats = np.unique(binned, return_counts=True)
     step = np.sqrt(1 - shares[-1]) / (2 + np.log(len(control_shares)) / 2)
     z = np.arange(-9, 45, step)
 

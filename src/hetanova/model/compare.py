@@ -68,7 +68,7 @@ def _with_sizes(
         obstacle = EACH_VARIANCE.obstacle(dataset.tally, dataset.grouping.labels)
         raise HetanovaError(f"size=True needs a variance in every group, but {obstacle}.")
     moments, _ = dataset.tally.standardized()
-    quick = [method for method in ran if named or Population(*moments).is_quick_for(method)]
+    quick = ran if named else Population(*moments).quick_methods(ran)
     notes = table.pop("note")
     for method in ran:
         if method not in quick:

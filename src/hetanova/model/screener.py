@@ -40,6 +40,7 @@ class Screener:
         if not labels:
             self.columns["n_dropped"][places] = n_rows
             self._note(places, "Fewer than two groups have data.")
+            bar.update(len(places))
             return
         tally = samples.tally()
         nobs = tally.nobs.sum(1)
@@ -47,10 +48,12 @@ class Screener:
         self.columns["n_groups"][places] = (tally.nobs > 0).sum(1)
         finite = np.isfinite(tally.offsets + tally.variances).all(1)
         self._note(places[~finite], "It holds infinite values.")
+        bar.update(int((~finite).sum()))
 
         # Shared draws need equal group sizes; a formula needs only the same groups.
         patterns = tally.nobs if self.method.batch else tally.nobs > 0
         for cases in _alike(patterns, finite):
+            bar.update(len(places[cases]))
             present = tally.nobs[cases][0] > 0
             if not present.all():
                 empty = listing(labels[group] for group in np.flatnonzero(~present).tolist())
@@ -63,7 +66,6 @@ class Screener:
                 rows = _rows_of(samples, cases, present, compact=self.method.batch is not None)
             kept = [label for label, has_data in zip(labels, present, strict=True) if has_data]
             self._test_alike(tally.select(cases).subset(present), rows, kept, places[cases])
-        bar.update(len(places))
 
     def _test_alike(
         self, ordinary: Tally, rows: Samples | None, labels: Sequence[Any], places: Array

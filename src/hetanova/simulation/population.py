@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,6 +15,8 @@ from hetanova.arrays import Array, Samples, Tally
 from hetanova.data.summaries import read_summaries
 from hetanova.errors import HetanovaError
 from hetanova.methods.table import Method
+
+_MOST_QUICK_GROUPS = 500
 
 # Draws rows of mean 0 and variance 1, given a generator, a shape and each row's own variance.
 Shape = Callable[[np.random.Generator, tuple[int, int], Array], Array]
@@ -65,11 +67,23 @@ class Population:
         """The number of rows in one experiment."""
         return int(self.nobs.sum())
 
-    def is_quick_for(self, method: Method) -> bool:
-        """Tell whether 10,000 experiments take this method no more than a few seconds."""
-        if method.needs_rows:
-            return self.n_rows <= (100 if method.batch else 1000)
-        return len(self.nobs) <= 30 or (method.batch is None and method.memory_power == 1)
+    def quick_methods(self, methods: Iterable[Method]) -> list[Method]:
+        """Keep the methods for which 10,000 experiments take no more than a few seconds."""
+        n_groups = len(self.nobs)
+        if n_groups > _MOST_QUICK_GROUPS:
+            raise HetanovaError(
+                f"Simulating every test is slow past {_MOST_QUICK_GROUPS} groups, and there are "
+                f"{n_groups:,}. Name the tests that you want in methods=."
+            )
+
+        def is_quick(method: Method) -> bool:
+            if method.needs_rows and method.batch:
+                return self.n_rows <= 100 and n_groups <= 10
+            if method.needs_rows:
+                return self.n_rows <= 1000
+            return n_groups <= 30 or (method.batch is None and method.memory_power == 1)
+
+        return list(filter(is_quick, methods))
 
     def draw(
         self, n_runs: int, stream: Callable[[str], np.random.Generator]

@@ -180,7 +180,7 @@ def simulate(
     population = Population.read(nobs, variances, means, distribution)
     notes = []
     if methods is None:
-        methods = [name for name, method in METHODS.items() if population.is_quick_for(method)]
+        methods = [method.name for method in population.quick_methods(METHODS.values())]
         if slow := [name for name in METHODS if name not in methods]:
             notes.append(f"Passed over as slow at this design, unless named: {listing(slow, 20)}.")
     chosen = get_methods(methods)
