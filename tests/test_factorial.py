@@ -125,6 +125,14 @@ def test_reml_maximizes_the_restricted_likelihood(name):
     assert res.random_effects("reml").tau2 == close(best.x, 1e-5)
 
 
+def test_what_needs_every_variance_names_the_group_without_one():
+    res = ha.HetANOVA.from_summary([1, 2], [0, 1], 5, labels=["a", "b"]).fit("classic")
+    with refused("Random effects need a variance in every group, but group 'a' is constant"):
+        res.random_effects()
+    with refused("size=True needs a variance in every group, but group 'a' is constant"):
+        res.compare(size=True)
+
+
 def test_random_effects_are_tested_with_the_fitted_method():
     res = published("apple_fibre").fit("parametric_bootstrap")
     pooled = res.random_effects()

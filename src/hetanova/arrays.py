@@ -122,6 +122,10 @@ class Samples(NamedTuple):
         """Where each group begins."""
         return np.cumsum(self.sizes) - self.sizes
 
+    def pieces(self) -> list[Array]:
+        """Give each group's rows, as views."""
+        return np.split(self.values, self.starts[1:], axis=-1)
+
     def sums(self, values: Array) -> Array:
         """Add up, by group, an array laid out like the rows."""
         if values.ndim == 2 and values.flags.f_contiguous and len(values) > len(self.sizes):

@@ -46,7 +46,7 @@ class Engine:
             )
         self.is_lazy = isinstance(frame, nw.LazyFrame)
         self.schema = frame.collect_schema()
-        self.frame = _with_plain_names(frame)
+        self.frame = _with_plain_names(frame, self.schema.names())
 
     def column(self, name: Any) -> Column:
         """Refer to a column of labels."""
@@ -170,10 +170,10 @@ def _refuse_repeated_names(native: Any) -> None:
         raise HetanovaError(f"Several columns are named {listing(repeated)}. Rename or drop.")
 
 
-def _with_plain_names(frame: Any) -> Any:
+def _with_plain_names(frame: Any, columns: Sequence[str]) -> Any:
     """Rename by position: these engines parse the dots, quotes or stars in a column's name."""
     native, engine = frame.to_native(), frame.implementation
-    names = {name: f"column{place}" for place, name in enumerate(frame.collect_schema(), 1)}
+    names = {name: f"column{place}" for place, name in enumerate(columns, 1)}
     if engine.is_spark_like():
         return nw.from_native(native.toDF(*names.values()))
     if engine.is_duckdb():

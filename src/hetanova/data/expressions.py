@@ -106,11 +106,6 @@ class Expression(ast.NodeTransformer):
         """The column's name if that is all there is, else the code."""
         return self.names[self.tree.id] if isinstance(self.tree, ast.Name) else self.code
 
-    @property
-    def is_stateful(self) -> bool:
-        """Whether it uses a transform, such as ``center``, that remembers the fitted data."""
-        return any(hasattr(v, "__patsy_stateful_transform__") for v in self.variables.values())
-
     def evaluate(self, data: Any, as_numbers: bool = False) -> Any:
         """Evaluate with patsy. `as_numbers` makes the arithmetic float64 whatever the dtypes."""
         import patsy

@@ -70,8 +70,7 @@ class FormulaFactor:
         used = [factor.levels[code] for code in np.unique(codes[codes >= 0])]
         if strays := [label for label in used if label not in place]:
             raise HetanovaError(f"The levels in {self.code} leave out {listing(strays)}.")
-        recode = np.array([*(place.get(label, -1) for label in factor.levels), -1])
-        return recode[codes], Factor(factor.name, list(place), declared=True)
+        return factor.recode(codes, place), Factor(factor.name, list(place), declared=True)
 
 
 def _parse(code: str) -> ast.expr:

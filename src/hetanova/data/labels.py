@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,10 @@ class Factor(Stored):
     def __post_init__(self) -> None:
         if any(issubclass(kind, np.generic) for kind in set(map(type, self.levels))):
             object.__setattr__(self, "levels", list(map(python_scalar, self.levels)))
+
+    def recode(self, codes: Array, places: Mapping[Any, int]) -> Array:
+        """Turn codes of these levels into their `places`; -1 for a missing or unlisted label."""
+        return np.array([*(places.get(label, -1) for label in self.levels), -1])[codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +136,7 @@ def code_labels(column: pd.Series, name: Any) -> tuple[Array, Factor]:
             codes, distinct = values.factorize()
         except (TypeError, NotImplementedError) as error:
             raise HetanovaError(f"{name!r} cannot serve as group labels: {error}.") from error
+        # NumPy unwraps its own scalars much faster than Factor would.
         is_numpy = isinstance(distinct, pd.arrays.NumpyExtensionArray)
         found = (np.asarray(distinct) if is_numpy else distinct).tolist()
         declared = _is_dictionary(values.dtype)

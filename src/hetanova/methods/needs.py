@@ -9,6 +9,7 @@ import numpy as np
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array, Tally
+from hetanova.errors import HetanovaError
 
 
 class Needs(NamedTuple):
@@ -45,3 +46,10 @@ EACH_VARIANCE = Needs(replicates=True, variation="in each group")
 SOME_VARIANCE = Needs(replicates=True, variation="in some group")
 POOLED_VARIANCE = Needs(replicates=False, variation="in some group")
 DISTINCT_VALUES = Needs(replicates=False, variation="somewhere")
+
+
+def require_variances(tally: Tally, labels: Sequence[Any], who_needs: str) -> None:
+    """Refuse a data set in which some group has no variance."""
+    if not EACH_VARIANCE.met(tally):
+        obstacle = EACH_VARIANCE.obstacle(tally, labels)
+        raise HetanovaError(f"{who_needs} a variance in every group, but {obstacle}.")

@@ -75,9 +75,6 @@ class AssumptionsResult(Stored, Summarized):
         facts = {"Largest variance over smallest": self.variance_ratio}
         return Report("Assumption checks", facts, tables, [_ADVICE]).summary()
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
 
 @np.errstate(all="ignore")
 def assumptions(dataset: Dataset) -> AssumptionsResult:
@@ -86,7 +83,7 @@ def assumptions(dataset: Dataset) -> AssumptionsResult:
     if dataset.has_rows:
         samples = dataset.rows("assumptions()").samples
         # Division by a power of two is exact, so tied deviations stay tied.
-        pieces = np.split(samples.values / tally.scale, samples.starts[1:])
+        pieces = [piece / tally.scale for piece in samples.pieces()]
     with warnings.catch_warnings():
         # What SciPy would warn of goes into the notes.
         warnings.simplefilter("ignore")

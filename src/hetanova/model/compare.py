@@ -10,8 +10,8 @@ import pandas as pd
 
 from hetanova.arguments import check_fraction, generator
 from hetanova.data.dataset import Dataset
-from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.methods.needs import EACH_VARIANCE
+from hetanova.errors import NotApplicableError
+from hetanova.methods.needs import require_variances
 from hetanova.methods.table import METHODS, Method, check_options, get_methods
 from hetanova.model.analysis import Analysis
 from hetanova.model.anova_result import TEST_COLUMNS
@@ -64,9 +64,7 @@ def _with_sizes(
     n_runs: int,
     options: Mapping[str, Any],
 ) -> pd.DataFrame:
-    if not EACH_VARIANCE.met(dataset.tally):
-        obstacle = EACH_VARIANCE.obstacle(dataset.tally, dataset.grouping.labels)
-        raise HetanovaError(f"size=True needs a variance in every group, but {obstacle}.")
+    require_variances(dataset.tally, dataset.grouping.labels, "size=True needs")
     moments, _ = dataset.tally.standardized()
     quick = ran if named else Population(*moments).quick_methods(ran)
     notes = table.pop("note")

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import check_choice, check_fraction
-from hetanova.errors import HetanovaError
 from hetanova.estimates import Estimates, group_estimates
 from hetanova.methods import heterogeneity
-from hetanova.methods.needs import EACH_VARIANCE
+from hetanova.methods.needs import require_variances
 from hetanova.model.analysis import Analysis
 from hetanova.model.anova_result import AnovaResult
 from hetanova.reporting.report import Report, Summarized
@@ -143,9 +142,6 @@ class RandomEffectsResult(Stored, Summarized):
         label = f"Mean {self._response}, {100 * (1 - self.alpha):g}% interval"
         return plot_forest(self._groups, (self.ci_low, self.mean, self.ci_high), label, ax)
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
 
 @np.errstate(all="ignore")
 def random_effects(
@@ -155,9 +151,7 @@ def random_effects(
     check_choice("estimator", estimator, heterogeneity.ESTIMATORS)
     check_fraction("alpha", alpha)
     tally, grouping = analysis.tally, analysis.dataset.grouping
-    if not EACH_VARIANCE.met(tally):
-        obstacle = EACH_VARIANCE.obstacle(tally, grouping.labels)
-        raise HetanovaError(f"Random effects need a variance in every group, but {obstacle}.")
+    require_variances(tally, grouping.labels, "Random effects need")
     moments, unit = tally.standardized()
     means, variances, unit = moments.means, moments.mean_variances, float(np.squeeze(unit))
     tau2 = heterogeneity.ESTIMATORS[estimator][1](means, variances)

@@ -103,7 +103,7 @@ class Specification(Stored, PointsToAnovaLm):
             for code in np.unique(codes[codes >= 0]):
                 if factor.levels[code] not in known:
                     raise unknown_group(factor.levels[code], list(known))
-            places.append(np.array([*(known.get(label, -1) for label in factor.levels), -1])[codes])
+            places.append(factor.recode(codes, known))
         own = tuple(grouping.used(position)[0] for position in range(len(series)))
         groups = np.empty([codes.max() + 1 for codes in own], int)
         groups[own] = np.arange(len(grouping))

@@ -46,7 +46,7 @@ def plot_groups(
     shift = 0.0 if samples is None else 0.16
     if samples is not None:
         most = int(np.clip(_MOST_POINTS // len(table), 2, _MOST_PER_GROUP))
-        pieces = [thinned(np.sort(p), most) for p in np.split(samples.values, samples.starts[1:])]
+        pieces = [thinned(np.sort(piece), most) for piece in samples.pieces()]
         values = np.concatenate(pieces)
         jitter = (np.arange(len(values)) * _GOLDEN_RATIO % 1 - 0.5) * 0.3
         across = np.repeat(places, list(map(len, pieces))) - shift + jitter

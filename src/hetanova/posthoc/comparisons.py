@@ -98,7 +98,7 @@ def _levels(family: Family, basis: str) -> Levels:
             "in by=, or use 'games_howell'."
         )
     samples, groups = family.dataset.rows("'dunn'").samples, family.cells[:, 0]
-    pieces = np.split(samples.values, samples.starts[1:])
+    pieces = samples.pieces()
     ranked = Samples(np.concatenate([pieces[group] for group in groups]), samples.sizes[groups])
     ranks, _ = midranks(ranked)
     # The ranks' own variance is Dunn's (1964) N(N + 1)/12 less the correction for ties.

@@ -49,7 +49,7 @@ def games_howell(pairs: Pairs, alpha: float) -> Decision:
         "families with eight groups of four. 'parametric_bootstrap' and 'dunnett_c' are safer."
     )
     is_liberal = (pairs.levels.df < 5).sum() >= 4
-    return by_range(pairs, alpha)._replace(notes=(note,) * int(is_liberal))
+    return by_range(pairs, alpha)._replace(notes=(note,) if is_liberal else ())
 
 
 def dunnett_t3(pairs: Pairs, alpha: float) -> Decision:

@@ -177,6 +177,3 @@ class PairwiseResult(Stored, Summarized):
     def _label_columns(self) -> list[Any]:
         columns = self._frame.columns.tolist()
         return columns[: columns.index("group2") + 1]
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()

@@ -48,11 +48,14 @@ class Report(NamedTuple):
 
 
 class Summarized:
-    """Shows a result's summary in a notebook."""
+    """Shows a result's summary at the prompt and in a notebook."""
 
     def summary(self) -> Summary:
         """Summarize the result."""
         raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

@@ -123,9 +123,6 @@ class PowerResult(Stored, Summarized):
     def __float__(self) -> float:
         return self.power
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
 
 def power(
     nobs: Any,

@@ -118,9 +118,6 @@ class SimulationResult(Stored, Summarized):
             curves = curves[names]
         return plot_accuracy(curves, self._facts["Means"] == "equal", ax)
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
 
 def simulate(
     nobs: Any,
