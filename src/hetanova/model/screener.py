@@ -53,19 +53,19 @@ class Screener:
         # Shared draws need equal group sizes; a formula needs only the same groups.
         patterns = tally.nobs if self.method.batch else tally.nobs > 0
         for cases in _alike(patterns, finite):
-            bar.update(len(places[cases]))
             present = tally.nobs[cases][0] > 0
             if not present.all():
                 empty = listing(labels[group] for group in np.flatnonzero(~present).tolist())
                 self._note(places[cases], f"Left out, because every response is missing: {empty}.")
             if present.sum() < 2:
                 self._note(places[cases], "Fewer than two groups have data.")
-                continue
-            rows = None
-            if self.method.needs_rows:
-                rows = _rows_of(samples, cases, present, compact=self.method.batch is not None)
-            kept = [label for label, has_data in zip(labels, present, strict=True) if has_data]
-            self._test_alike(tally.select(cases).subset(present), rows, kept, places[cases])
+            else:
+                rows = None
+                if self.method.needs_rows:
+                    rows = _rows_of(samples, cases, present, compact=self.method.batch is not None)
+                kept = [label for label, has_data in zip(labels, present, strict=True) if has_data]
+                self._test_alike(tally.select(cases).subset(present), rows, kept, places[cases])
+            bar.update(len(places[cases]))
 
     def _test_alike(
         self, ordinary: Tally, rows: Samples | None, labels: Sequence[Any], places: Array
