@@ -12,25 +12,25 @@ nav:
   - Overview: index.md
   - Tutorials:
       - tutorial.md
-      - ancova.md
-      - repeated.md
+      - recipes/covariates.md
+      - recipes/repeated.md
   - Recipes:
-      - Change a statsmodels script: drop-in.md
-      - recipes-data.md
-      - After the test: follow-ups.md
-      - effect-sizes.md
-      - writing-up.md
-      - planning.md
-      - random-effects.md
-      - screening.md
-      - scale.md
+      - Change a statsmodels script: recipes/drop-in.md
+      - recipes/data.md
+      - After the test: recipes/follow-ups.md
+      - recipes/effect-sizes.md
+      - recipes/writing-up.md
+      - recipes/planning.md
+      - recipes/random-effects.md
+      - recipes/screening.md
+      - recipes/scale.md
   - Explanation:
       - choosing.md
       - notes.md
       - own-tests.md
       - resampling.md
-      - validation.md
-      - performance.md
+      - evidence/agreement.md
+      - evidence/speed.md
   - Reference:
       - methods.md
       - linear-models.md

@@ -10,7 +10,7 @@ STARRED = (griffe.ParameterKind.var_positional, griffe.ParameterKind.var_keyword
 
 
 def link(match):
-    target = match[1].replace("df.hetanova", "accessor.Accessor")
+    target = match[1].replace("df.hetanova", "api.accessor.Accessor")
     return f"[{match[0]}][hetanova.{target}]"
 
 

@@ -30,6 +30,6 @@ def test_no_modules_import_each_other():
         for name, path in MODULES.items()
     }
     # A model makes its results, and results that are loaded ask their model for its design.
-    imports["hetanova.model.results"].discard("hetanova.model.model")
+    imports["hetanova.api.results"].discard("hetanova.api.model")
     order = list(TopologicalSorter(imports).static_order())
     assert order.index("hetanova.errors") < order.index("hetanova")

@@ -4,19 +4,19 @@ Importing the package adds the ``df.hetanova`` accessor to pandas. The names in 
 public interface; the modules beneath it are private.
 """
 
-from hetanova import accessor as accessor
-from hetanova.analyses.assumptions import AssumptionsResult
-from hetanova.analyses.equivalence import EquivalenceResult
-from hetanova.analyses.random_effects import RandomEffectsResult
-from hetanova.compat.anova_lm import anova_lm
-from hetanova.compat.oneway import anova_generic, anova_oneway
+from hetanova.api import accessor as accessor
+from hetanova.api.anova_lm import anova_lm
+from hetanova.api.anova_oneway import anova_generic, anova_oneway
+from hetanova.api.model import HetANOVA
+from hetanova.api.results import HetANOVAResults
 from hetanova.data.groupstats import GroupStats
-from hetanova.errors import HetanovaError, HetanovaWarning
+from hetanova.errors import HetanovaError, HetanovaWarning, ReliabilityWarning
 from hetanova.fits.anova_result import AnovaResult
-from hetanova.model.model import HetANOVA
-from hetanova.model.results import HetANOVAResults
-from hetanova.posthoc.result import PairwiseResult
-from hetanova.reporting.table import ApaTable, apa_table
+from hetanova.postestimation.assumptions import AssumptionsResult
+from hetanova.postestimation.equivalence import EquivalenceResult
+from hetanova.postestimation.pairs.result import PairwiseResult
+from hetanova.postestimation.random_effects import RandomEffectsResult
+from hetanova.render.apa_table import ApaTable, apa_table
 from hetanova.simulation.planning import power, sample_size
 from hetanova.simulation.power_result import PowerResult
 from hetanova.simulation.simulate import SimulationResult, simulate
@@ -39,6 +39,7 @@ __all__ = [
     "PairwiseResult",
     "PowerResult",
     "RandomEffectsResult",
+    "ReliabilityWarning",
     "SimulationResult",
     "anova_generic",
     "anova_lm",

@@ -56,7 +56,7 @@ class Moments(NamedTuple):
         return Moments(*(np.broadcast_to(part, self.means.shape)[index] for part in self))
 
 
-class Tally(NamedTuple):
+class GroupMoments(NamedTuple):
     """Group moments held so that neither an offset nor an extreme scale costs digits.
 
     A mean is ``scale * (anchors + offsets)``, where the anchor lies in or near the group, and a
@@ -99,16 +99,16 @@ class Tally(NamedTuple):
         about_origin = (weights * (self.anchors - origins[:, None])).sum(-1)
         return (about_origin + weights @ self.offsets + totals * origins) * self.scale
 
-    def subset(self, groups: Array) -> Tally:
+    def subset(self, groups: Array) -> GroupMoments:
         """Keep some of the groups."""
         nobs, anchors, offsets, variances = (part[..., groups] for part in self[:4])
-        return Tally(nobs, anchors, offsets, variances, self.scale)
+        return GroupMoments(nobs, anchors, offsets, variances, self.scale)
 
-    def select(self, cases: Any) -> Tally:
+    def select(self, cases: Any) -> GroupMoments:
         """Index the batch."""
         nobs, anchors, offsets, variances = (part[cases] for part in self[:4])
         scale = self.scale[cases] if np.ndim(self.scale) else self.scale
-        return Tally(nobs, anchors, offsets, variances, scale)
+        return GroupMoments(nobs, anchors, offsets, variances, scale)
 
 
 class Samples(NamedTuple):
@@ -141,18 +141,20 @@ class Samples(NamedTuple):
             return np.repeat(np.ascontiguousarray(by_group.T), self.sizes, axis=0).T
         return np.repeat(by_group, self.sizes, axis=-1)
 
-    def tally(self) -> Tally:
+    def group_moments(self) -> GroupMoments:
         """Find each group's moments."""
-        tally = self._tally_unscaled()
+        group_moments = self._tally_unscaled()
         with np.errstate(all="ignore"):
-            size = (np.abs(tally.anchors) + np.abs(tally.offsets)).max(-1, keepdims=True)
+            size = (np.abs(group_moments.anchors) + np.abs(group_moments.offsets)).max(
+                -1, keepdims=True
+            )
         scale = safe_scale(size)
         if (scale == 1).all():
-            return tally
+            return group_moments
         return Samples(self.values / scale, self.sizes)._tally_unscaled()._replace(scale=scale)
 
     @np.errstate(all="ignore")
-    def _tally_unscaled(self) -> Tally:
+    def _tally_unscaled(self) -> GroupMoments:
         missing = np.isnan(self.values)
         gaps = missing.any()
         if gaps:
@@ -169,4 +171,4 @@ class Samples(NamedTuple):
         if gaps:
             deviations[missing] = 0
         deviations *= deviations
-        return Tally(nobs, anchors, offsets, self.sums(deviations) / np.maximum(nobs - 1, 1))
+        return GroupMoments(nobs, anchors, offsets, self.sums(deviations) / np.maximum(nobs - 1, 1))

@@ -1,4 +1,4 @@
-"""The library's exception and warning."""
+"""The library's exceptions and warnings."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import warnings
 
 
 class HetanovaError(ValueError):
-    """Input that cannot be analysed. The message names the cause and the mend.
+    """Input that cannot be analysed. The message names the cause and the fix.
 
     Examples
     --------
@@ -48,10 +48,28 @@ class HetanovaWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Issue a HetanovaWarning that points at the caller's own line."""
+class ReliabilityWarning(HetanovaWarning):
+    """A result that should not be trusted, as when its test has twice the nominal error rate.
+
+    Each call warns at most once. The message is also among the result's notes.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import hetanova as ha
+    >>> y = [value**2 % 11 + value / 100 for value in range(60)]
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", ha.ReliabilityWarning)
+    ...     thirty_pairs = ha.HetANOVA(y, [value // 2 for value in range(60)]).fit()
+    >>> len(caught)
+    1
+    """
+
+
+def warn(message: str, category: type[HetanovaWarning] = HetanovaWarning) -> None:
+    """Issue a warning that points at the caller's own line."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, HetanovaWarning, stacklevel=level)
+    warnings.warn(str(message), category, stacklevel=level)

@@ -16,12 +16,12 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import hetanova as ha
-from hetanova.data.aggregation import aggregate_products
-from hetanova.data.engines import Engine
-from hetanova.data.expressions import Expression, parse_code
-from hetanova.data.translation import translate
-from hetanova.model.model import design_of
-from hetanova.products import CellProducts
+from hetanova.api.model import design_of
+from hetanova.data.engines.aggregation import aggregate_products
+from hetanova.data.engines.frame import Engine
+from hetanova.formula.expressions import Expression, parse_code
+from hetanova.formula.translation import translate
+from hetanova.sscp import CellSSCP
 from support import assert_small_welch, close, numbers, refused, small
 
 NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
@@ -294,20 +294,20 @@ def test_cross_products_are_those_of_the_complete_rows(name, factors, offset):
     table = awkward_table(1, "floats", "offset" if offset else "plain")
     table = table.append_column("w", pa.array(table["x"].to_numpy() ** 2 + offset))
     found = products_of(ENGINES[name](table), ["w", "dose", "I(dose / 3)"], factors)
-    grouping, tally, products, n_dropped = found
+    grouping, group_moments, products, n_dropped = found
 
     rows = (
         in_pandas(table).assign(third=lambda d: d["dose"] / 3).dropna(subset=["y", "w", *factors])
     )
     codes = pd.factorize(rows["g"], sort=True)[0] if factors else np.zeros(len(rows), int)
     z, y = rows[["w", "dose", "third"]].to_numpy(float), rows["y"].to_numpy()
-    expected = CellProducts.of_rows(codes, len(grouping), z, y)
+    expected = CellSSCP.of_rows(codes, len(grouping), z, y)
     assert (n_dropped, products.nobs.tolist()) == (120 - len(rows), expected.nobs.tolist())
     assert products.about(expected.origin).means == close(expected.means, abs=1e-10)
     ours, theirs = (p.roots.swapaxes(1, 2) @ p.roots for p in (products, expected))
     assert ours == close(theirs)
     assert (products.roots.any(-1).sum(-1) == 3).all()
-    assert tally.variances * (tally.nobs - 1) == close(theirs[:, -1, -1])
+    assert group_moments.variances * (group_moments.nobs - 1) == close(theirs[:, -1, -1])
 
 
 def test_covariates_follow_the_input_rules():

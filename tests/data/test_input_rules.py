@@ -1,4 +1,4 @@
-"""The input rules, at every entrance that takes rows."""
+"""The input rules, at every entry point that takes rows."""
 
 import datetime
 import decimal

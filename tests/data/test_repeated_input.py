@@ -23,11 +23,11 @@ def read(frame=LONG, **changes):
 
 
 def assert_moments(subjects, wide=WIDE):
-    tally, roots = subjects.summarize()
+    group_moments, roots = subjects.summarize()
     groups = wide.groupby("arm")[TIMES]
-    np.testing.assert_allclose(tally.means, groups.mean().to_numpy().ravel())
-    np.testing.assert_array_equal(tally.nobs, groups.count().to_numpy().ravel())
-    covariances = roots.swapaxes(1, 2) @ roots * tally.scale**2
+    np.testing.assert_allclose(group_moments.means, groups.mean().to_numpy().ravel())
+    np.testing.assert_array_equal(group_moments.nobs, groups.count().to_numpy().ravel())
+    covariances = roots.swapaxes(1, 2) @ roots * group_moments.scale**2
     np.testing.assert_allclose(covariances.reshape(-1, 3), groups.cov())
 
 

@@ -9,11 +9,11 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import hetanova as ha
-from hetanova.data.formula import Formula
-from hetanova.design.choice import design_of_formula
+from hetanova.api.results import HetANOVAResults
+from hetanova.design.build import design_of_formula
 from hetanova.design.linear import LinearDesign
 from hetanova.fits.linear import LinearFit
-from hetanova.model.results import HetANOVAResults
+from hetanova.formula.formula import Formula
 from support import random_factorial
 
 NUMBERS = ["statistic", "df_num", "df_denom", "pvalue"]

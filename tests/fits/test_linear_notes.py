@@ -7,7 +7,7 @@ import scipy
 import statsmodels.api as sm
 
 import hetanova as ha
-from hetanova.methods.linear.misfit import uneven_spread
+from hetanova.diagnostics.linear_residuals import uneven_spread
 
 REML = {"method": "kenward_roger", "variance_by": "g"}
 

@@ -7,9 +7,9 @@ import pytest
 import statsmodels.formula.api as smf
 
 import hetanova as ha
-from hetanova.arrays import Tally
-from hetanova.fits.thin import with_borrowed_variances
-from hetanova.methods.welch import welch
+from hetanova.arrays import GroupMoments
+from hetanova.fits.cells_thin import with_borrowed_variances
+from hetanova.oneway.welch import welch
 from support import assert_small_welch, close, frame_of, refused, small
 
 THIN = frame_of(a=[1, 2, 3, 4], b=[2, 5, 8, 11], c=[13], d=[7, 7, 7])
@@ -39,7 +39,7 @@ def test_pooling_changes_nothing_without_a_thin_group():
     assert res.omnibus.notes == small().hetanova.welch("y", "g").notes
 
 
-def test_every_entrance_pools_alike():
+def test_every_entry_point_pools_alike():
     res = THIN.hetanova.fit("y ~ g", thin_groups="pool")
     others = [
         ha.HetANOVA(THIN["y"], THIN["g"], thin_groups="pool").fit(),
@@ -60,8 +60,8 @@ def test_the_level_holds_when_the_variances_are_equal(nobs):
     rng, nobs, rejected = np.random.default_rng(1), np.array(nobs, float), 0
     for _ in range(2000):
         variances = np.where(nobs > 1, rng.chisquare(np.maximum(nobs - 1, 1)), 0)
-        tally = Tally(
+        group_moments = GroupMoments(
             nobs, rng.normal(0, nobs**-0.5), 0 * nobs, variances / np.maximum(nobs - 1, 1)
         )
-        rejected += welch(with_borrowed_variances(tally).standardized()[0]).pvalue < 0.05
+        rejected += welch(with_borrowed_variances(group_moments).standardized()[0]).pvalue < 0.05
     assert 0.02 < rejected / 2000 < 0.075

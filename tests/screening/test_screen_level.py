@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import hetanova as ha
-from hetanova.methods.level.depth import excess_at
-from hetanova.methods.table import METHODS
+from hetanova.diagnostics.tail_size import excess_at
+from hetanova.oneway.methods import METHODS
 
 
 def null_frame(nobs, n_columns, sds=1, gaps=0):

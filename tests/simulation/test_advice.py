@@ -1,4 +1,4 @@
-"""The advice of compare(size=True). benchmarks/advice.py judges it on many more samples."""
+"""The advice of compare(size=True). benchmarks/validity/advice.py judges it on more samples."""
 
 from dataclasses import replace
 
@@ -9,9 +9,9 @@ from scipy import stats
 
 import hetanova as ha
 from hetanova.arrays import Samples
-from hetanova.methods.table import get_methods
+from hetanova.oneway.methods import get_methods
 from hetanova.simulation.engine import Simulator
-from hetanova.simulation.likeness import Likeness
+from hetanova.simulation.fitted_population import Likeness
 from support import close, dataset, frame_of, random_groups, refused, small
 
 CHOICES = ["classic", "welch", "mehrotra", "profile", "skew_adjusted"]
@@ -29,7 +29,7 @@ def advice(frame, methods=CHOICES, n_runs=2000):
 
 def likeness_of(*groups):
     samples = Samples(np.concatenate(groups), np.array([len(group) for group in groups]))
-    return Likeness.of(samples.tally().standardized()[0], samples)
+    return Likeness.of(samples.group_moments().standardized()[0], samples)
 
 
 def test_advice_comes_from_the_design_and_not_from_the_means():
@@ -135,8 +135,8 @@ def test_large_groups_need_not_be_drawn_in_full():
     likeness = likeness_of(rng.lognormal(size=600), rng.lognormal(size=800))
     simulator, means = Simulator(get_methods("welch"), {}, 0.05, 0), []
     for population in (likeness, replace(likeness, most_rows=np.inf)):
-        tally, _ = population.draw(6000, lambda _: rng)
-        means.append((tally.means[:, 0], tally.variances[:, 0]))
+        group_moments, _ = population.draw(6000, lambda _: rng)
+        means.append((group_moments.means[:, 0], group_moments.variances[:, 0]))
     for short, full in zip(*means, strict=True):
         assert stats.ks_2samp(short, full).statistic < 0.04
     assert np.corrcoef(*means[0])[0, 1] == close(np.corrcoef(*means[1])[0, 1], 0, abs=0.03)

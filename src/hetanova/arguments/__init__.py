@@ -1,4 +1,4 @@
-"""Checks of the arguments that many entrances share."""
+"""Checks of the arguments that many entry points share."""
 
 from __future__ import annotations
 

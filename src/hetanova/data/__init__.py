@@ -1,1 +1,1 @@
-"""From rows, formulas, summaries and query engines to GroupStats."""
+"""From rows, summaries and query engines to a Dataset."""

@@ -10,13 +10,13 @@ import numpy as np
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.covariates import Covariates
 from hetanova.data.groupstats import GroupStats, Parts, has_sizes, parts_of
+from hetanova.data.hints import doubtful_labels, empty_column
 from hetanova.data.labels import Factor, Grouping, cross
 from hetanova.data.rows import Rows
-from hetanova.data.slips import doubtful_labels, empty_column
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.products import CellProducts
+from hetanova.formula.covariates import Covariates
+from hetanova.sscp import CellSSCP
 from hetanova.storage import Record
 
 FROM_SUMMARIES = "this model has only summary statistics. Fit it to the rows themselves"
@@ -34,7 +34,7 @@ class Split(NamedTuple):
     """
 
     grouping: Grouping
-    products: CellProducts
+    products: CellSSCP
     codes: Array | None = None
 
 
@@ -70,7 +70,7 @@ class Dataset:
         split: Callable[[list[Any]], Split] | None = None,
     ) -> None:
         self.stats, self._rows, self.covariates, self._split = stats, rows, covariates, split
-        self.response, self.grouping, self.tally, _ = parts_of(stats)
+        self.response, self.grouping, self.group_moments, _ = parts_of(stats)
         dropped = f" {stats.n_dropped} rows had missing values." if stats.n_dropped else ""
         if self.grouping.factors and len(self.grouping) < 2:
             dropped += empty_column(self.response, self.grouping)
@@ -93,10 +93,10 @@ class Dataset:
         return cls(GroupStats(*Parts.of_rows(rows)), rows, covariates, split)
 
     @cached_property
-    def products(self) -> CellProducts:
+    def products(self) -> CellSSCP:
         """Each cell's cross-products of the covariates' monomials and the response."""
         if self.covariates is None or self.covariates.products is None:
-            return CellProducts.of_tally(self.tally)
+            return CellSSCP.of_tally(self.group_moments)
         return self.covariates.products
 
     def split(self, names: list[Any]) -> Split:
@@ -122,7 +122,11 @@ class Dataset:
     @cached_property
     def nobs(self) -> int:
         """The number of rows used, or of groups if their sizes were not given."""
-        return int(self.tally.nobs.sum()) if has_sizes(self.tally) else len(self.grouping)
+        return (
+            int(self.group_moments.nobs.sum())
+            if has_sizes(self.group_moments)
+            else len(self.grouping)
+        )
 
     def rows(self, purpose: str) -> Rows:
         """Give the rows, or say why `purpose` cannot have them."""
@@ -138,9 +142,9 @@ class Dataset:
 
     @cached_property
     def _notes(self) -> list[str]:
-        if not has_sizes(self.tally):
+        if not has_sizes(self.group_moments):
             return ["No sizes were given, so the standard errors are taken as known."]
-        doubts = doubtful_labels(self.grouping, self.tally.nobs)
+        doubts = doubtful_labels(self.grouping, self.group_moments.nobs)
         if not self.grouping.emptied:
             return doubts
         cause = "every response is missing" if self.covariates is None else "no row is complete"

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.arrays import Array, Tally
+from hetanova.arrays import Array, GroupMoments
 from hetanova.data.labels import Factor, Grouping, sort_if_possible, warn_of_lookalikes
 from hetanova.data.moments import merge_tallies
 from hetanova.data.rows import Rows, group_names, rows_from_frame
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.estimates import group_estimates
+from hetanova.inference.estimates import group_estimates
 from hetanova.storage import Stored
 
 # The size given to groups that come with a standard error alone. No real group is so large, and
@@ -27,13 +27,13 @@ class Parts(NamedTuple):
 
     response: Any
     grouping: Grouping
-    tally: Tally
+    group_moments: GroupMoments
     n_dropped: int
 
     @classmethod
     def of_rows(cls, rows: Rows) -> Self:
         """Summarize rows."""
-        return cls(rows.response, rows.grouping, rows.tally(), rows.n_dropped)
+        return cls(rows.response, rows.grouping, rows.group_moments(), rows.n_dropped)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +58,7 @@ class GroupStats(Stored, tag="group_stats"):
 
     _response: Any
     _grouping: Grouping
-    _tally: Tally
+    _group_moments: GroupMoments
     _n_dropped: int = 0
 
     @classmethod
@@ -92,8 +92,8 @@ class GroupStats(Stored, tag="group_stats"):
         """
         if isinstance(frame, pd.DataFrame):
             return cls(*Parts.of_rows(rows_from_frame(frame, response, group, missing)))
-        from hetanova.data.aggregation import aggregate
-        from hetanova.data.engines import Engine
+        from hetanova.data.engines.aggregation import aggregate
+        from hetanova.data.engines.frame import Engine
 
         engine = Engine(frame)
         factors = [engine.column(name) for name in group_names(group, response)]
@@ -107,21 +107,25 @@ class GroupStats(Stored, tag="group_stats"):
     @property
     def nobs(self) -> Array:
         """The size of each group; NaN if only standard errors were given."""
-        if not has_sizes(self._tally):
+        if not has_sizes(self._group_moments):
             return np.full(len(self._grouping), np.nan)
-        return self._tally.nobs.astype(np.int64)
+        return self._group_moments.nobs.astype(np.int64)
 
     @property
     def means(self) -> Array:
         """The mean of each group."""
-        return self._tally.means
+        return self._group_moments.means
 
     @property
     def variances(self) -> Array:
         """The variance of each group, with divisor n - 1; NaN for a group of one."""
-        tally = self._tally
+        group_moments = self._group_moments
         with np.errstate(over="ignore", under="ignore"):
-            return np.where(self.nobs > 1, tally.variances, np.nan) * tally.scale * tally.scale
+            return (
+                np.where(self.nobs > 1, group_moments.variances, np.nan)
+                * group_moments.scale
+                * group_moments.scale
+            )
 
     @property
     def n_dropped(self) -> int:
@@ -150,8 +154,8 @@ class GroupStats(Stored, tag="group_stats"):
         >>> ha.GroupStats.from_frame(df, "y", "g").describe()["mean"].tolist()
         [2.5, 6.5, 13.0]
         """
-        groups = group_estimates(self._tally)
-        sds = np.where(self.nobs > 1, self._tally.sds, np.nan)
+        groups = group_estimates(self._group_moments)
+        sds = np.where(self.nobs > 1, self._group_moments.sds, np.nan)
         columns = {"nobs": self.nobs, "mean": self.means, "sd": sds, "se": groups.se}
         columns["ci_low"], columns["ci_high"] = groups.interval(alpha)
         return pd.DataFrame(columns, index=self._grouping.index())
@@ -167,8 +171,12 @@ class GroupStats(Stored, tag="group_stats"):
             )
         codes, grouping = _union(self._grouping, other._grouping)
         warn_of_lookalikes(grouping)
-        tally = merge_tallies([self._tally, other._tally], codes, len(grouping))
-        return GroupStats(self._response, grouping, tally, self._n_dropped + other._n_dropped)
+        group_moments = merge_tallies(
+            [self._group_moments, other._group_moments], codes, len(grouping)
+        )
+        return GroupStats(
+            self._response, grouping, group_moments, self._n_dropped + other._n_dropped
+        )
 
     def __radd__(self, other: int) -> GroupStats:
         # sum() starts from zero.
@@ -183,17 +191,17 @@ class GroupStats(Stored, tag="group_stats"):
 
 def parts_of(stats: GroupStats) -> Parts:
     """Give the rest of the library what the public class keeps private."""
-    return Parts(stats._response, stats._grouping, stats._tally, stats._n_dropped)
+    return Parts(stats._response, stats._grouping, stats._group_moments, stats._n_dropped)
 
 
-def has_sizes(tally: Tally) -> bool:
+def has_sizes(group_moments: GroupMoments) -> bool:
     """Tell whether the groups' sizes are known, and with them their standard deviations."""
-    return not (tally.nobs == UNKNOWN_SIZE).any()
+    return not (group_moments.nobs == UNKNOWN_SIZE).any()
 
 
-def require_sizes(tally: Tally, purpose: str) -> None:
+def require_sizes(group_moments: GroupMoments, purpose: str) -> None:
     """Refuse what cannot be had from means and standard errors alone."""
-    if not has_sizes(tally):
+    if not has_sizes(group_moments):
         raise NotApplicableError(
             f"{purpose} needs the groups' sizes, and this model has only standard errors.",
             "Give nobs= too, or for a meta-analysis use fit('cochran').random_effects().",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hetanova.arrays import Array, Tally, power_of_two
+from hetanova.arrays import Array, GroupMoments, power_of_two
 
 _BLOCK = 1 << 16
 # Up to here, comparing one-byte codes with each group's is faster than bincount.
@@ -35,7 +35,7 @@ def largest_magnitude(values: Array) -> float:
     return float(largest)
 
 
-def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> Tally:
+def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> GroupMoments:
     """Find the moments in one pass about a member of each group, and again if that lost digits."""
     if scale != 1:
         values = values / scale
@@ -49,7 +49,9 @@ def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> Tally:
         if not remaining or (squares <= _TOLERATED_CANCELLATION * centred).all():
             break
         anchors = anchors + offsets
-    return Tally(nobs, anchors, offsets, np.maximum(centred, 0) / np.maximum(nobs - 1, 1), scale)
+    return GroupMoments(
+        nobs, anchors, offsets, np.maximum(centred, 0) / np.maximum(nobs - 1, 1), scale
+    )
 
 
 def _sums_about(anchors: Array, values: Array, codes: Array) -> tuple[Array, Array]:
@@ -67,7 +69,7 @@ def _sums_about(anchors: Array, values: Array, codes: Array) -> tuple[Array, Arr
     return totals.real, totals.imag
 
 
-def merge_tallies(parts: list[Tally], codes: Array, n_groups: int) -> Tally:
+def merge_tallies(parts: list[GroupMoments], codes: Array, n_groups: int) -> GroupMoments:
     """Pool the groups of several tallies; `codes` sends each, in turn, to its merged group."""
     scale = max(_working_scale(part) for part in parts)
     nobs, anchors, offsets, variances = (
@@ -81,17 +83,21 @@ def merge_tallies(parts: list[Tally], codes: Array, n_groups: int) -> Tally:
     mean = np.bincount(codes, nobs * offsets, n_groups) / total
     squares = (nobs - 1) * variances + nobs * (offsets - mean[codes]) ** 2
     pooled = np.bincount(codes, squares, n_groups) / np.maximum(total - 1, 1)
-    return Tally(total, common, mean, pooled, scale)
+    return GroupMoments(total, common, mean, pooled, scale)
 
 
-def _working_scale(tally: Tally) -> float:
+def _working_scale(group_moments: GroupMoments) -> float:
     """A part that holds only zeros must not impose its unit on one of tiny values."""
-    holds_nothing = not (tally.anchors.any() or tally.offsets.any() or tally.variances.any())
-    return float(power_of_two(np.finfo(float).tiny) if holds_nothing else tally.scale)
+    holds_nothing = not (
+        group_moments.anchors.any() or group_moments.offsets.any() or group_moments.variances.any()
+    )
+    return float(power_of_two(np.finfo(float).tiny) if holds_nothing else group_moments.scale)
 
 
-def _rescaled(tally: Tally, scale: float) -> Tally:
-    ratio = min(1.0, tally.scale / scale)
+def _rescaled(group_moments: GroupMoments, scale: float) -> GroupMoments:
+    ratio = min(1.0, group_moments.scale / scale)
     with np.errstate(under="ignore"):
-        anchors, offsets = tally.anchors * ratio, tally.offsets * ratio
-        return Tally(tally.nobs, anchors, offsets, tally.variances * ratio * ratio, scale)
+        anchors, offsets = group_moments.anchors * ratio, group_moments.offsets * ratio
+        return GroupMoments(
+            group_moments.nobs, anchors, offsets, group_moments.variances * ratio * ratio, scale
+        )

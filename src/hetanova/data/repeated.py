@@ -13,7 +13,10 @@ import pandas as pd
 from hetanova.arguments import check_group_limit, listing, python_scalar
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names, get_column
-from hetanova.data.identities import (
+from hetanova.data.labels import Factor, Grouping
+from hetanova.data.response import infinite_response, to_floats
+from hetanova.data.rows import check_missing_option
+from hetanova.data.subject_ids import (
     Coded,
     Identities,
     check_rows,
@@ -21,9 +24,6 @@ from hetanova.data.identities import (
     code_groups,
     selection,
 )
-from hetanova.data.labels import Factor, Grouping
-from hetanova.data.response import infinite_response, to_floats
-from hetanova.data.rows import check_missing_option
 from hetanova.data.subjects import Losses, Subjects
 from hetanova.errors import HetanovaError
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import check_choice
-from hetanova.arrays import Array, Samples, Tally, safe_scale
+from hetanova.arrays import Array, GroupMoments, Samples, safe_scale
 from hetanova.data.columns import as_names, get_column
 from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
 from hetanova.data.moments import count_rows, largest_magnitude, tally_rows
@@ -47,7 +47,7 @@ class Rows(Stored, tag="rows"):
         """The values, one group after another."""
         return Samples(self.values[np.argsort(self.codes, kind="stable")], self.nobs.astype(int))
 
-    def tally(self) -> Tally:
+    def group_moments(self) -> GroupMoments:
         """Find each group's moments."""
         return tally_rows(self.values, self.codes, self.nobs, self.scale)
 

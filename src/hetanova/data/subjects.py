@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.arrays import Array, Tally, safe_scale
+from hetanova.arrays import Array, GroupMoments, safe_scale
 from hetanova.data.labels import Grouping
 from hetanova.data.rows import Rows
 
@@ -63,7 +63,7 @@ class Subjects:
         """The unit in which the values can be squared."""
         return float(safe_scale(max(self.values.max(), -self.values.min())))
 
-    def summarize(self) -> tuple[Tally, Array]:
+    def summarize(self) -> tuple[GroupMoments, Array]:
         """Give the cells' moments, and a root of each group's covariance matrix in their unit."""
         nobs, width, scale = np.bincount(self.groups), self.values.shape[1], self.scale
         order = np.argsort(self.groups.astype(np.min_scalar_type(len(nobs))), kind="stable")
@@ -77,7 +77,9 @@ class Subjects:
             root = np.linalg.qr(block.T - offsets[group], mode="r")
             roots[group, : len(root)] = root / np.sqrt(max(nobs[group] - 1, 1))
         counts, variances = np.repeat(nobs, width).astype(float), (roots**2).sum(1)
-        return Tally(counts, anchors.ravel(), offsets.ravel(), variances.ravel(), scale), roots
+        return GroupMoments(
+            counts, anchors.ravel(), offsets.ravel(), variances.ravel(), scale
+        ), roots
 
     def rows(self) -> Rows:
         """Give one row per measurement, in the caller's order."""

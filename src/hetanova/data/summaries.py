@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.arrays import Array, Tally, safe_scale
+from hetanova.arrays import Array, GroupMoments, safe_scale
 from hetanova.data.groupstats import UNKNOWN_SIZE
 from hetanova.data.labels import Factor, Grouping, code_labels, warn_of_lookalikes
 from hetanova.data.response import to_floats
@@ -19,7 +19,7 @@ from hetanova.errors import HetanovaError, warn
 
 def read_summaries(
     means: Any, nobs: Any, labels: Any, spreads: dict[str, Any]
-) -> tuple[Grouping, Tally]:
+) -> tuple[Grouping, GroupMoments]:
     """Check summaries and tally them. `spreads` holds variances, sds and sems: one is given."""
     given = [name for name, values in spreads.items() if values is not None]
     if len(given) != 1 or means is None or (nobs is None and given != ["sems"]):
@@ -62,7 +62,7 @@ def read_summaries(
         variances = spread / scale / scale
     else:
         variances = (spread / scale) ** 2 * (sizes if kind == "sems" else 1)
-    return grouping, Tally(sizes, centres / scale, np.zeros_like(centres), variances, scale)
+    return grouping, GroupMoments(sizes, centres / scale, np.zeros_like(centres), variances, scale)
 
 
 def _order_by_label(labels: list[Any], own: list[Any], vectors: dict[str, Any]) -> list[int]:

@@ -14,14 +14,14 @@ import pandas as pd
 from hetanova.arguments import MAX_GROUPS, check_group_limit, listing, refuse_arguments
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
-from hetanova.data.expressions import Expression
-from hetanova.data.formula import FormulaFactor, Term
 from hetanova.data.groupstats import require_sizes
 from hetanova.design.design import Design, Margin
 from hetanova.design.factorial import factorial_hypotheses, subsets
 from hetanova.design.hypothesis import Hypothesis, without_residue
 from hetanova.design.new_rows import locate_cells
 from hetanova.errors import HetanovaError
+from hetanova.formula.expressions import Expression
+from hetanova.formula.formula import FormulaFactor, Term
 from hetanova.storage import Record
 
 
@@ -151,8 +151,8 @@ class CellDesign(Design, tag="cell_design"):
         """State each term's hypothesis of type 1, 2 or 3."""
         check_group_limit(len(self.grouping), "a table of terms")
         if typ < 3:
-            require_sizes(self.dataset.tally, "A hypothesis of type I or II")
-        nobs = self.dataset.tally.nobs
+            require_sizes(self.dataset.group_moments, "A hypothesis of type I or II")
+        nobs = self.dataset.group_moments.nobs
         return factorial_hypotheses(self.grouping, self.terms, nobs, typ, grand_mean)
 
     def margin(
@@ -169,8 +169,8 @@ class CellDesign(Design, tag="cell_design"):
             # Every level gets the same weights: the other factors' frequencies over all rows.
             rest = [p for p in range(len(grouping.factors)) if p not in positions]
             others, _ = grouping.margin(rest)
-            require_sizes(self.dataset.tally, "weights='proportional'")
-            members *= np.bincount(others, self.dataset.tally.nobs)[others]
+            require_sizes(self.dataset.group_moments, "weights='proportional'")
+            members *= np.bincount(others, self.dataset.group_moments.nobs)[others]
         members /= members.sum(1, keepdims=True)
         return Margin(members, levels, members)
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
-from hetanova.data.formula import Term
 from hetanova.data.labels import Grouping
 from hetanova.data.response import as_floats
 from hetanova.design.hypothesis import Hypothesis, without_residue
 from hetanova.errors import HetanovaError
+from hetanova.formula.formula import Term
 from hetanova.storage import Record
 
 WEIGHTS = ("equal", "proportional")

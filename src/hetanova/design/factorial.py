@@ -9,9 +9,9 @@ from functools import reduce
 import numpy as np
 
 from hetanova.arrays import Array
-from hetanova.data.formula import Term
 from hetanova.data.labels import Grouping
 from hetanova.design.hypothesis import Hypothesis, without_residue
+from hetanova.formula.formula import Term
 
 
 def subsets(items: Sequence[int]) -> list[tuple[int, ...]]:

@@ -15,8 +15,8 @@ from hetanova.arrays import Array
 from hetanova.data.labels import unknown_group
 from hetanova.data.response import PLAIN_NUMBER, as_floats
 from hetanova.errors import HetanovaError
-from hetanova.methods.wald import Contrast
-from hetanova.reporting.grid import label_text
+from hetanova.inference.wald import Contrast
+from hetanova.render.grid import label_text
 
 _MOST_NAMED_WEIGHTS = 6
 

@@ -16,23 +16,23 @@ import pandas as pd
 
 from hetanova.arguments import check_group_limit, listing, refuse_arguments
 from hetanova.arrays import Array
-from hetanova.data.covariates import Term
 from hetanova.data.dataset import Dataset
-from hetanova.data.expressions import Expression
-from hetanova.data.frames import new_rows
 from hetanova.data.labels import Grouping
 from hetanova.data.response import as_floats, as_series
 from hetanova.design.cells import CellDesign
-from hetanova.design.columns import Columns, code_columns
+from hetanova.design.coding import Columns, code_columns
 from hetanova.design.design import Design, Margin
+from hetanova.design.estimability import Span
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear_terms import TermHypotheses
 from hetanova.design.nesting import Layout, distinct_rows
 from hetanova.design.new_rows import level_places
-from hetanova.design.span import Span
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.methods.wald import each_minus_last
-from hetanova.products import ModelMatrix
+from hetanova.formula.covariates import Term
+from hetanova.formula.expressions import Expression
+from hetanova.formula.frames import new_rows
+from hetanova.inference.wald import each_minus_last
+from hetanova.sscp import ModelMatrix
 from hetanova.storage import Record
 
 _MOST_ENTRIES = 1e8
@@ -85,7 +85,9 @@ class LinearDesign(Design, tag="linear_design"):
     @cached_property
     def layout(self) -> Layout:
         """How the factors are crossed or nested."""
-        return Layout(self.places, self.dataset.tally.nobs, self.columns.codings, self.terms)
+        return Layout(
+            self.places, self.dataset.group_moments.nobs, self.columns.codings, self.terms
+        )
 
     @property
     def covariates(self) -> Mapping[Any, float]:

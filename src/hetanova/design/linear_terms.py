@@ -14,11 +14,11 @@ import numpy as np
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.covariates import Term
+from hetanova.design.estimability import orthonormalize
 from hetanova.design.factorial import subsets
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.nesting import row_products
-from hetanova.design.span import orthonormalize
+from hetanova.formula.covariates import Term
 
 if TYPE_CHECKING:
     from hetanova.design.linear import LinearDesign

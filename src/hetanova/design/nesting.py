@@ -14,9 +14,9 @@ import numpy as np
 
 from hetanova.arguments import check_group_limit
 from hetanova.arrays import Array
-from hetanova.data.covariates import Term
-from hetanova.design.span import orthonormalize
-from hetanova.methods.wald import each_minus_last
+from hetanova.design.estimability import orthonormalize
+from hetanova.formula.covariates import Term
+from hetanova.inference.wald import each_minus_last
 
 Parents = list[frozenset[int]]
 

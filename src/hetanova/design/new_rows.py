@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arrays import Array
-from hetanova.data.expressions import Expression
-from hetanova.data.frames import new_rows
 from hetanova.data.labels import Grouping, code_labels, unknown_group
 from hetanova.data.rows import align
 from hetanova.errors import HetanovaError
+from hetanova.formula.expressions import Expression
+from hetanova.formula.frames import new_rows
 
 
 def level_places(grouping: Grouping, position: int, column: pd.Series) -> Array:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hetanova.arrays import Array
+from hetanova.design.estimability import orthonormalize
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear import LinearDesign
-from hetanova.design.span import orthonormalize
 from hetanova.errors import HetanovaError
-from hetanova.methods.linear.ols import triangle
-from hetanova.methods.linear.quartics import chunks
+from hetanova.linear.hc2_df import chunks
+from hetanova.linear.ols import triangle
 
 _PURPOSE = "Comparing models"
 

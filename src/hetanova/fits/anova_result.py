@@ -13,15 +13,15 @@ import scipy
 
 from hetanova.arguments import check_fraction
 from hetanova.errors import HetanovaError
-from hetanova.methods.james import james_critical
-from hetanova.methods.references import reference
-from hetanova.methods.table import METHODS
-from hetanova.reporting import apa
-from hetanova.reporting.columns import about_table, described, implied_alpha
-from hetanova.reporting.contrasts import MOST_REPORTED_ROWS, contrast_sentences
-from hetanova.reporting.grid import format_value, label_text
-from hetanova.reporting.report import Report, Summarized
-from hetanova.reporting.table import apa_table, table_of
+from hetanova.oneway.james import james_critical
+from hetanova.oneway.methods import METHODS
+from hetanova.references import reference
+from hetanova.render import apa
+from hetanova.render.apa_table import apa_table, table_of
+from hetanova.render.contrast_sentences import MOST_REPORTED_ROWS, contrast_sentences
+from hetanova.render.document import Report, Summarized
+from hetanova.render.grid import format_value, label_text
+from hetanova.render.layout import about_table, described, implied_alpha
 from hetanova.storage import Stored
 
 if TYPE_CHECKING:

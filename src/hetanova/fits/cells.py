@@ -12,37 +12,37 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import check_choice, check_group_limit, listing
-from hetanova.arrays import Array, Moments, Samples, Tally
+from hetanova.arrays import Array, GroupMoments, Moments, Samples
 from hetanova.data.dataset import Dataset
 from hetanova.data.groupstats import has_sizes, require_sizes
-from hetanova.data.slips import doubtful_labels
+from hetanova.data.hints import doubtful_labels
 from hetanova.design.cells import CellDesign
 from hetanova.design.hypothesis import Hypothesis
+from hetanova.diagnostics.size import hypothesis_notes
+from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, measure_skew, skew_notes
+from hetanova.effects.effect import Effect, group_effect
+from hetanova.effects.heterogeneity import TEST_OF_KNOWN_ERRORS
+from hetanova.effects.winsorized import cohen_factor
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.estimates import Estimates, group_estimates, linear_estimates
 from hetanova.fits.anova_result import AnovaResult
-from hetanova.fits.fit import Fit, Independent, Likelihood
-from hetanova.fits.means import MeansFit, null_means
-from hetanova.fits.thin import (
+from hetanova.fits.cells_thin import (
     POOLING_ADVICE,
     THIN_GROUPS,
     borrowing_note,
     thin_cells,
     with_borrowed_variances,
 )
-from hetanova.methods.effects import Effect, group_effect
-from hetanova.methods.heterogeneity import TEST_OF_KNOWN_ERRORS
-from hetanova.methods.level.notes import hypothesis_notes
-from hetanova.methods.level.skew import MOST_ROWS_IN_ALL, Skew, measure_skew, skew_notes
-from hetanova.methods.needs import EACH_VARIANCE
-from hetanova.methods.outcome import Outcome
-from hetanova.methods.table import METHODS, Method, get_method
-from hetanova.methods.winsorized import cohen_factor
+from hetanova.fits.fit import Fit, Independent, Likelihood
+from hetanova.fits.means import MeansFit, null_means
+from hetanova.inference.estimates import Estimates, group_estimates, linear_estimates
+from hetanova.inference.outcome import Outcome
+from hetanova.oneway.methods import METHODS, Method, get_method
+from hetanova.oneway.needs import EACH_VARIANCE
 from hetanova.storage import Record
 
 
 class CellFit(MeansFit, tag="cell_fit"):
-    """A `tally` that is given holds trimmed moments. With no `design`, the cells are one factor."""
+    """Moments that are given are trimmed ones. With no `design`, the cells are one factor."""
 
     method: Method
 
@@ -51,7 +51,7 @@ class CellFit(MeansFit, tag="cell_fit"):
         dataset: Dataset,
         method: str,
         options: Mapping[str, Any],
-        tally: Tally | None = None,
+        group_moments: GroupMoments | None = None,
         *,
         design: CellDesign | None = None,
         thin_groups: str = "raise",
@@ -60,11 +60,11 @@ class CellFit(MeansFit, tag="cell_fit"):
         self.dataset, self.options, self.thin_groups = dataset, options, thin_groups
         self.method, self._design = get_method(method, options), design
         if method != TEST_OF_KNOWN_ERRORS:
-            require_sizes(dataset.tally, repr(method))
-        if tally is None:
+            require_sizes(dataset.group_moments, repr(method))
+        if group_moments is None:
             samples = self.cell_samples(repr(method)) if self.method.summarize else None
-            tally = self.method.tally(dataset.tally, samples, options)
-        self.tally = tally
+            group_moments = self.method.group_moments(dataset.group_moments, samples, options)
+        self.group_moments = group_moments
 
     @cached_property
     def design(self) -> CellDesign:  # type: ignore[override]
@@ -74,19 +74,19 @@ class CellFit(MeansFit, tag="cell_fit"):
     @cached_property
     def _borrows(self) -> bool:
         may = self.thin_groups == "pool" and not (self.method.pools or self.method.on_samples)
-        return may and bool(thin_cells(self.tally).any())
+        return may and bool(thin_cells(self.group_moments).any())
 
     @property
-    def _tested(self) -> Tally:
+    def _tested(self) -> GroupMoments:
         """The moments that tests and standard errors rest on."""
-        return with_borrowed_variances(self.tally) if self._borrows else self.tally
+        return with_borrowed_variances(self.group_moments) if self._borrows else self.group_moments
 
     @np.errstate(all="ignore")
     def omnibus(self) -> AnovaResult:
         """Test that all groups are alike."""
-        method, dataset, tally = self.method, self.dataset, self._tested
-        self._check_needs(tally, None)
-        moments, _ = tally.standardized()
+        method, dataset, group_moments = self.method, self.dataset, self._tested
+        self._check_needs(group_moments, None)
+        moments, _ = group_moments.standardized()
         data = self.cell_samples(repr(method.name)) if method.on_samples else moments
         outcome = method.test(data, **method.test_options(self.options))
         text = f"the {self.compares} of {dataset.response} is the same for every "
@@ -106,18 +106,18 @@ class CellFit(MeansFit, tag="cell_fit"):
     def test(self, hypothesis: Hypothesis) -> AnovaResult:
         """Test ``L mu = value``."""
         self._require_contrasts()
-        method, tally, matrix = self.method, self._tested, hypothesis.matrix
+        method, group_moments, matrix = self.method, self._tested, hypothesis.matrix
         if not matrix.any():
             raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
         check_group_limit(min(matrix.shape), "a hypothesis of many rows")
-        if not (method.pools or method.on_samples or method.needs.met(tally)):
+        if not (method.pools or method.on_samples or method.needs.met(group_moments)):
             # A group that the hypothesis does not involve cannot stand in its way.
             involved = np.flatnonzero(matrix.any(0))
-            tally, matrix = tally.subset(involved), matrix[:, involved]
-            self._check_needs(tally, involved)
-        self._check_needs(tally, None)
-        moments, unit = tally.standardized()
-        means, contrast = null_means(tally, unit, matrix, hypothesis.value)
+            group_moments, matrix = group_moments.subset(involved), matrix[:, involved]
+            self._check_needs(group_moments, involved)
+        self._check_needs(group_moments, None)
+        moments, unit = group_moments.standardized()
+        means, contrast = null_means(group_moments, unit, matrix, hypothesis.value)
         moments = moments._replace(means=means)
         options = method.test_options(self.options)
         if method.on_samples:
@@ -135,13 +135,13 @@ class CellFit(MeansFit, tag="cell_fit"):
 
     def estimates(self, matrix: Array) -> Estimates:
         """Estimate linear combinations of the means, or of what a rank method compares."""
-        method, tally = self.method, self._tested
+        method, group_moments = self.method, self._tested
         if method.estimate is not None:
             return method.estimate(self.cell_samples(repr(method.name)), matrix)
-        estimates = linear_estimates(tally, matrix, method.pools)
+        estimates = linear_estimates(group_moments, matrix, method.pools)
         if not method.df_from_sizes:
             return self._if_errors_known(estimates)
-        alike = tally._replace(variances=tally.nobs / self.tally.nobs)
+        alike = group_moments._replace(variances=group_moments.nobs / self.group_moments.nobs)
         return estimates._replace(df=linear_estimates(alike, matrix).df)
 
     def interval_doubts(self, matrix: Array) -> list[str]:
@@ -155,7 +155,11 @@ class CellFit(MeansFit, tag="cell_fit"):
         return self._if_errors_known(group_estimates(self._tested, self.method.pools))
 
     def _if_errors_known(self, estimates: Estimates) -> Estimates:
-        return estimates if has_sizes(self.tally) else estimates._replace(df=estimates.df * np.inf)
+        return (
+            estimates
+            if has_sizes(self.group_moments)
+            else estimates._replace(df=estimates.df * np.inf)
+        )
 
     @np.errstate(all="ignore")
     def covariance(self, matrix: Array) -> Array:
@@ -172,7 +176,7 @@ class CellFit(MeansFit, tag="cell_fit"):
             return None
         moments, unit = self._tested.standardized()
         variances = np.where(moments.nobs > 1, moments.mean_variances, np.nan)
-        df = moments.df if has_sizes(self.tally) else moments.df * np.inf
+        df = moments.df if has_sizes(self.group_moments) else moments.df * np.inf
         if self.method.pools:
             variances, df = moments.pooled().mean_variances, np.full(len(df), df.sum())
         weights = matrix[owners, cells]
@@ -197,18 +201,22 @@ class CellFit(MeansFit, tag="cell_fit"):
     def obstacle(self, matrix: Array) -> str:
         """Name the cells of these rows that have no variance."""
         cells, labels = np.flatnonzero(matrix.any(0)), self.dataset.grouping.labels
-        return EACH_VARIANCE.obstacle(self.tally.subset(cells), [labels[cell] for cell in cells])
+        return EACH_VARIANCE.obstacle(
+            self.group_moments.subset(cells), [labels[cell] for cell in cells]
+        )
 
     def effect(self, matrix: Array | None) -> Effect:
         """Measure ``L mu``, or by default all differences between the groups."""
-        require_sizes(self.dataset.tally, "An effect size")
-        return group_effect(self.dataset.tally.nobs, self.tally, self.method.pools, matrix)
+        require_sizes(self.dataset.group_moments, "An effect size")
+        return group_effect(
+            self.dataset.group_moments.nobs, self.group_moments, self.method.pools, matrix
+        )
 
     def cell_samples(self, purpose: str) -> Samples:
         """Give the values cell by cell."""
         return self.dataset.rows(purpose).samples
 
-    def under(self, method: str | None, options: Mapping[str, Any]) -> CellFit:
+    def with_method(self, method: str | None, options: Mapping[str, Any]) -> CellFit:
         """Change the method or its options; the options that still apply are kept."""
         if method in (None, self.method.name) and not options:
             return self
@@ -219,11 +227,15 @@ class CellFit(MeansFit, tag="cell_fit"):
         """Give the same means, trimmed or not, with one variance or with each cell's own."""
         if self.method.pools == pools and self.method.estimate is None:
             return self
-        return self._with("classic" if pools else "welch", {}, self.tally)
+        return self._with("classic" if pools else "welch", {}, self.group_moments)
 
-    def _with(self, method: str, options: Mapping[str, Any], tally: Tally | None = None) -> CellFit:
+    def _with(
+        self, method: str, options: Mapping[str, Any], group_moments: GroupMoments | None = None
+    ) -> CellFit:
         design, thin = self._design, self.thin_groups
-        return CellFit(self.dataset, method, options, tally, design=design, thin_groups=thin)
+        return CellFit(
+            self.dataset, method, options, group_moments, design=design, thin_groups=thin
+        )
 
     @property
     def of_response(self) -> CellFit:
@@ -232,7 +244,7 @@ class CellFit(MeansFit, tag="cell_fit"):
 
     @property
     def _is_trimmed(self) -> bool:
-        return self.tally is not self.dataset.tally
+        return self.group_moments is not self.dataset.group_moments
 
     @property
     def estimand(self) -> str:
@@ -271,7 +283,9 @@ class CellFit(MeansFit, tag="cell_fit"):
         """What was left out, and which groups borrowed a variance."""
         notes = self.dataset.notes()
         if self._borrows:
-            notes.append(borrowing_note(thin_cells(self.tally), self.dataset.grouping.labels))
+            notes.append(
+                borrowing_note(thin_cells(self.group_moments), self.dataset.grouping.labels)
+            )
         return notes
 
     def facts(self) -> dict[str, Any]:
@@ -283,13 +297,19 @@ class CellFit(MeansFit, tag="cell_fit"):
     def cell_sds(self) -> Array:
         """Each cell's standard deviation; after trimming, on the scale of an ordinary one."""
         if not self._is_trimmed:
-            return self.tally.sds if has_sizes(self.tally) else np.full(self.rank, np.nan)
-        return self.tally.sds * np.sqrt(cohen_factor(self.dataset.tally.nobs, self.tally.nobs))
+            return (
+                self.group_moments.sds
+                if has_sizes(self.group_moments)
+                else np.full(self.rank, np.nan)
+            )
+        return self.group_moments.sds * np.sqrt(
+            cohen_factor(self.dataset.group_moments.nobs, self.group_moments.nobs)
+        )
 
     @property
     def df_resid(self) -> int:
         """The number of rows less the number of cells."""
-        require_sizes(self.dataset.tally, "df_resid")
+        require_sizes(self.dataset.group_moments, "df_resid")
         return super().df_resid
 
     def likelihood(self) -> Likelihood:
@@ -297,8 +317,8 @@ class CellFit(MeansFit, tag="cell_fit"):
 
         It is NaN if a cell has no variation, for then it has no maximum.
         """
-        require_sizes(self.dataset.tally, "The likelihood")
-        moments, unit = self.dataset.tally.standardized()
+        require_sizes(self.dataset.group_moments, "The likelihood")
+        moments, unit = self.dataset.group_moments.standardized()
         nobs, squares = moments.nobs, moments.df * moments.variances
         if self.method.pools:
             nobs, squares = nobs.sum(keepdims=True), squares.sum(keepdims=True)
@@ -314,7 +334,7 @@ class CellFit(MeansFit, tag="cell_fit"):
             "cell_fit",
             method=self.method.name,
             options=self.stored_options(),
-            tally=self.tally if self._is_trimmed else None,
+            tally=self.group_moments if self._is_trimmed else None,
             thin_groups=self.thin_groups,
         )
 
@@ -332,23 +352,23 @@ class CellFit(MeansFit, tag="cell_fit"):
                 f"hypothesis use one of {listing(able, 20)}."
             )
 
-    def _check_needs(self, tally: Tally, groups: Array | None) -> None:
-        if self.method.needs.met(tally):
+    def _check_needs(self, group_moments: GroupMoments, groups: Array | None) -> None:
+        if self.method.needs.met(group_moments):
             return
         labels = self.dataset.grouping.labels
         labels = labels if groups is None else [labels[group] for group in groups]
         able = [
             name
             for name, method in METHODS.items()
-            if method.needs.met(self.dataset.tally)
+            if method.needs.met(self.dataset.group_moments)
             and not method.summarize
             and (self.dataset.has_rows or not method.needs_rows)
         ]
         others = f"Methods that still apply: {listing(able, 20)}." if able else "No method applies."
-        if thin_cells(self.tally).any() and not self.method.on_samples:
+        if thin_cells(self.group_moments).any() and not self.method.on_samples:
             others = f"{POOLING_ADVICE} {others}"
-        doubts = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.tally.nobs))
-        raise NotApplicableError(self.method.obstacle(tally, labels), doubts or others)
+        doubts = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs))
+        raise NotApplicableError(self.method.obstacle(group_moments, labels), doubts or others)
 
     def _result(self, outcome: Outcome, hypothesis: str, notes: Iterable[str]) -> AnovaResult:
         if math.isnan(outcome.pvalue) or math.isnan(outcome.statistic):

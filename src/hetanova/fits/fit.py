@@ -16,12 +16,12 @@ from hetanova.arrays import Array, Samples
 from hetanova.data.dataset import Dataset
 from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
+from hetanova.diagnostics.skew import Skew
+from hetanova.effects.effect import Effect
 from hetanova.errors import NotApplicableError
-from hetanova.estimates import Estimates
 from hetanova.fits.anova_result import AnovaResult
-from hetanova.methods.effects import Effect
-from hetanova.methods.level.skew import Skew
-from hetanova.methods.outcome import Outcome
+from hetanova.inference.estimates import Estimates
+from hetanova.inference.outcome import Outcome
 from hetanova.storage import Record
 
 
@@ -46,7 +46,7 @@ class FittedMethod(Protocol):
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """Its keys in methods/references.py."""
+        """Its keys in references.py."""
 
     @property
     def pools(self) -> bool:
@@ -157,7 +157,7 @@ class Fit(ABC):
     # The same data under another method.
 
     @abstractmethod
-    def under(self, method: str | None, options: Mapping[str, Any]) -> Fit:
+    def with_method(self, method: str | None, options: Mapping[str, Any]) -> Fit:
         """Change the method or its options; the options that still apply are kept."""
 
     @abstractmethod

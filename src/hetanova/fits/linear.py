@@ -12,24 +12,24 @@ import pandas as pd
 
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array
-from hetanova.data.slips import doubtful_labels
+from hetanova.data.hints import doubtful_labels
 from hetanova.design.design import Design
+from hetanova.design.estimability import orthonormalize
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear import LinearDesign, as_linear
-from hetanova.design.span import orthonormalize
+from hetanova.diagnostics.skew import Skew
+from hetanova.effects.effect import Effect, Residuals, linear_effect
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.estimates import Estimates
 from hetanova.fits.anova_result import AnovaResult
+from hetanova.fits.cells_thin import POOLING_ADVICE, THIN_GROUPS
 from hetanova.fits.fit import Fit, Likelihood, Prediction, UntestableError
 from hetanova.fits.linear_errors import ErrorModels, is_unweighted, kind_of
 from hetanova.fits.linear_notes import residual_notes, skew_of_residuals
 from hetanova.fits.linear_rows import RowValues
-from hetanova.fits.thin import POOLING_ADVICE, THIN_GROUPS
-from hetanova.methods.effects import Effect, Residuals, linear_effect
-from hetanova.methods.level.skew import Skew
-from hetanova.methods.linear import Reml
-from hetanova.methods.references import OWN
-from hetanova.methods.table import Method, get_method
+from hetanova.inference.estimates import Estimates
+from hetanova.linear import Reml
+from hetanova.oneway.methods import Method, get_method
+from hetanova.references import OWN
 from hetanova.storage import Record
 
 _OWN_TEST = (
@@ -112,7 +112,9 @@ class LinearFit(Fit, tag="linear_fit"):
                 "Leave out a term, such as the highest interaction.",
             )
         if self._model.ols.ssr and self._lacks_variance(matrix):
-            doubts = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.tally.nobs))
+            doubts = " ".join(
+                doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs)
+            )
             raise UntestableError(
                 f"{name!r} is not defined, because {self.obstacle(matrix)}.",
                 doubts or f"{POOLING_ADVICE} 'classic' still applies.",
@@ -158,7 +160,7 @@ class LinearFit(Fit, tag="linear_fit"):
             return f"groups of one row, which have no variance: {self._errors.name(cells)}"
         return f"{what}, in {self._errors.name(cells)}"
 
-    def under(self, method: str | None, options: Mapping[str, Any]) -> LinearFit:
+    def with_method(self, method: str | None, options: Mapping[str, Any]) -> LinearFit:
         """Change the method or its options. A method that cannot take the groups goes without."""
         if method in (None, self.method.name) and not options:
             return self
@@ -176,7 +178,9 @@ class LinearFit(Fit, tag="linear_fit"):
     def pooling(self, pools: bool) -> LinearFit:
         """Give the fit with one variance, or without."""
         return (
-            self if self.method.pools == pools else self.under("classic" if pools else "welch", {})
+            self
+            if self.method.pools == pools
+            else self.with_method("classic" if pools else "welch", {})
         )
 
     def effect(self, matrix: Array | None) -> Effect:

@@ -13,12 +13,12 @@ from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names
 from hetanova.data.labels import Grouping
+from hetanova.design.estimability import about
 from hetanova.design.linear import LinearDesign
 from hetanova.design.nesting import distinct_rows
-from hetanova.design.span import about
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.methods.linear import LinearModel, Pooled, Reml, Sandwich, has_own_variances, restore
-from hetanova.products import ModelMatrix
+from hetanova.linear import LinearModel, Pooled, Reml, Sandwich, has_own_variances, restore
+from hetanova.sscp import ModelMatrix
 
 KINDS: tuple[type[LinearModel], ...] = (Pooled, Sandwich, Reml)
 _MOST_VARIANCES = 2000

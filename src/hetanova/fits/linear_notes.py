@@ -9,11 +9,11 @@ import numpy as np
 from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.rows import Rows
+from hetanova.diagnostics.linear_residuals import uneven_spread
+from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, residual_skew, residual_skew_notes
 from hetanova.errors import NotApplicableError
 from hetanova.fits.linear_rows import RowValues
-from hetanova.methods.level.skew import MOST_ROWS_IN_ALL, Skew, residual_skew, residual_skew_notes
-from hetanova.methods.linear import Sandwich
-from hetanova.methods.linear.misfit import uneven_spread
+from hetanova.linear import Sandwich
 
 # The leverages take the rows times the squared columns; more would hold up a summary.
 _MOST_WORK = 2e9

@@ -11,16 +11,16 @@ import pandas as pd
 from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.columns import get_column
-from hetanova.data.expressions import column_names
 from hetanova.data.labels import code_labels
 from hetanova.data.rows import Rows
 from hetanova.design.linear import NewRows
 from hetanova.design.nesting import distinct_rows
 from hetanova.errors import NotApplicableError, warn
-from hetanova.estimates import Estimates
 from hetanova.fits.fit import Prediction
 from hetanova.fits.linear_errors import ErrorModels, Errors
-from hetanova.methods.linear.quartics import chunks
+from hetanova.formula.expressions import column_names
+from hetanova.inference.estimates import Estimates
+from hetanova.linear.hc2_df import chunks
 
 
 class RowValues:

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetanova.arrays import Array, Tally
+from hetanova.arrays import Array, GroupMoments
 from hetanova.data.groupstats import require_sizes
 from hetanova.design.cells import CellDesign
 from hetanova.errors import HetanovaError
-from hetanova.estimates import Estimates
 from hetanova.fits.fit import Fit, Prediction
-from hetanova.methods.wald import Contrast
+from hetanova.inference.estimates import Estimates
+from hetanova.inference.wald import Contrast
 
 
 class MeansFit(Fit):
-    """`tally` holds the means that are estimated, which may be trimmed ones."""
+    """`group_moments` holds the means that are estimated, which may be trimmed ones."""
 
     design: CellDesign
-    tally: Tally
+    group_moments: GroupMoments
 
     @abstractmethod
     def cell_means(self) -> Estimates:
@@ -31,23 +31,23 @@ class MeansFit(Fit):
     @cached_property
     def _row_sds(self) -> Array:
         """The ordinary standard deviations, pooled if the method pools."""
-        require_sizes(self.dataset.tally, "A standard deviation")
-        moments, unit = self.dataset.tally.standardized()
+        require_sizes(self.dataset.group_moments, "A standard deviation")
+        moments, unit = self.dataset.group_moments.standardized()
         if not self.method.pools:
-            return self.dataset.tally.sds
+            return self.dataset.group_moments.sds
         with np.errstate(all="ignore"):
             return np.sqrt(moments.pooled().variances) * unit
 
     @property
     def cell_sds(self) -> Array:
         """Each cell's own standard deviation."""
-        return self.dataset.tally.sds
+        return self.dataset.group_moments.sds
 
     def variances(self) -> pd.DataFrame:
         """Tabulate each cell's size and variance; all are the same if the method pools."""
         with np.errstate(over="ignore", under="ignore"):
             columns = {"variance": self._row_sds**2, "sd": self._row_sds}
-        nobs = self.dataset.tally.nobs.astype(int)
+        nobs = self.dataset.group_moments.nobs.astype(int)
         return pd.DataFrame({"nobs": nobs} | columns, self.dataset.grouping.index())
 
     @property
@@ -57,15 +57,15 @@ class MeansFit(Fit):
 
     def rsquared(self) -> float:
         """Give the share of the sum of squares that lies between the ordinary means."""
-        require_sizes(self.dataset.tally, "R squared")
-        nobs, means, variances = self.dataset.tally.standardized()[0]
+        require_sizes(self.dataset.group_moments, "R squared")
+        nobs, means, variances = self.dataset.group_moments.standardized()[0]
         between = nobs @ (means - nobs @ means / nobs.sum()) ** 2
         return float(between / (between + (nobs - 1) @ variances))
 
     def predict(self, exog: Any) -> pd.Series:
         """Give the mean of each row's cell."""
         cells, index = self.design.locate(exog)
-        return pd.Series(np.append(self.tally.means, np.nan)[cells], index)
+        return pd.Series(np.append(self.group_moments.means, np.nan)[cells], index)
 
     @np.errstate(all="ignore")
     def prediction(self, exog: Any) -> Prediction:
@@ -78,27 +78,29 @@ class MeansFit(Fit):
 
     def residuals(self) -> pd.Series:
         """Give each row's distance from its cell's mean."""
-        rows, tally = self.dataset.rows("resid"), self.tally
-        about_anchor = rows.values - (tally.anchors * tally.scale)[rows.codes]
-        return rows.series(about_anchor - (tally.offsets * tally.scale)[rows.codes])
+        rows, group_moments = self.dataset.rows("resid"), self.group_moments
+        about_anchor = rows.values - (group_moments.anchors * group_moments.scale)[rows.codes]
+        return rows.series(about_anchor - (group_moments.offsets * group_moments.scale)[rows.codes])
 
     def standardized_residuals(self) -> Array:
         """Divide each residual by its standard deviation."""
-        codes, nobs = self.dataset.rows("plot_qq()").codes, self.dataset.tally.nobs
+        codes, nobs = self.dataset.rows("plot_qq()").codes, self.dataset.group_moments.nobs
         # A residual varies less than an error, by the factor (n - 1) / n.
         spreads = self._row_sds * np.sqrt(1 - 1 / nobs)
         usable = (spreads > 0)[codes]
         return self.residuals().to_numpy()[usable] / spreads[codes[usable]]
 
 
-def null_means(tally: Tally, unit: Any, matrix: Array, value: Array) -> tuple[Array, Contrast]:
+def null_means(
+    group_moments: GroupMoments, unit: Any, matrix: Array, value: Array
+) -> tuple[Array, Contrast]:
     """Restate ``L mu = value`` as ``L mu = 0``, on means in `unit` that miss it by just as much."""
     used = matrix.any(1)
     contrast = Contrast.of(matrix[used])
     sizes = np.where(used, np.abs(matrix).max(1), 1)
     rows, value = matrix / sizes[:, None], value / sizes
     on_basis = rows @ contrast.basis.T
-    misses = (tally.combine(rows) - value) / unit
+    misses = (group_moments.combine(rows) - value) / unit
     if len(rows) == len(contrast.basis):
         return np.linalg.solve(on_basis, misses) @ contrast.basis, contrast
     solution = np.linalg.lstsq(on_basis, np.column_stack([value, misses]), rcond=None)[0]

@@ -2,7 +2,8 @@
 
 The samples in which a test falsely rejects are those that look most harmless: a small group's
 variance is low by luck, or its long tail is missing. So the advice follows a fixed order of few
-tests, and never the test that happens to look best. benchmarks/advice.py judges it as a procedure.
+tests, and never the test that happens to look best. benchmarks/validity/advice.py judges it as a
+procedure.
 """
 
 from __future__ import annotations
@@ -15,11 +16,11 @@ import pandas as pd
 import scipy
 
 from hetanova.arrays import Array, Moments
-from hetanova.methods.table import Method
-from hetanova.methods.wald import weighted_deviations
+from hetanova.inference.wald import weighted_deviations
+from hetanova.oneway.methods import Method
 from hetanova.progress import progress_bar
 from hetanova.simulation.engine import Simulator
-from hetanova.simulation.likeness import Likeness
+from hetanova.simulation.fitted_population import Likeness
 from hetanova.simulation.population import Population
 from hetanova.simulation.wording import LIBERAL
 

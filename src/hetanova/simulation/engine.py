@@ -21,12 +21,12 @@ from hetanova.arguments import (
     listing,
     refuse_arguments,
 )
-from hetanova.arrays import Array, Samples, Tally
+from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.errors import HetanovaError
-from hetanova.methods.batch import run_batch
-from hetanova.methods.resampling.options import Schedule
-from hetanova.methods.table import METHODS, Method, check_options
-from hetanova.methods.wald import Contrast
+from hetanova.inference.resampling.options import Schedule
+from hetanova.inference.wald import Contrast
+from hetanova.oneway.batch import run_batch
+from hetanova.oneway.methods import METHODS, Method, check_options
 from hetanova.progress import Progress, advance, progress_bar
 from hetanova.simulation.population import Population, normal_rows
 
@@ -40,7 +40,7 @@ _CHUNK = 2500
 _MOST_NUMBERS = 2**20
 _MOST_NULL_RUNS = 10**6
 
-# The limits, which docs/planning.md states. The last two are each about an hour's work.
+# The limits, which docs/recipes/planning.md states. The last two are each about an hour's work.
 _MOST_ROWS = 10**7
 _MOST_VALUES = 10**11
 _MOST_INNER_STEPS = 10**12
@@ -74,11 +74,13 @@ class Question(NamedTuple):
         batch = method.batch and partial(method.batch, contrast=self.contrast)
         return replace(method, test=partial(method.test, contrast=self.contrast), batch=batch)
 
-    def points_right(self, method: Method, tally: Tally, samples: Samples | None) -> Array:
+    def points_right(
+        self, method: Method, group_moments: GroupMoments, samples: Samples | None
+    ) -> Array:
         """Tell for each experiment whether its estimate lies on the side that is tested."""
         matrix = self.contrast.matrix
         if method.estimate is None:
-            return self.side * (tally.means @ matrix[0]) > 0
+            return self.side * (group_moments.means @ matrix[0]) > 0
         assert samples is not None
         each = (method.estimate(Samples(row, samples.sizes), matrix) for row in samples.values)
         return self.side * np.array([found.estimate[0] for found in each]) > 0
@@ -269,13 +271,13 @@ class Simulator:
         stream: Callable[[str], np.random.Generator],
         schedule: Schedule,
     ) -> list[Trial]:
-        tally, samples = population.draw(n_runs, stream)
+        group_moments, samples = population.draw(n_runs, stream)
         streams = {method.name: stream(method.name) for method in self.methods if method.batch}
         parts: dict[str, list[Trial]] = {method.name: [] for method in self.methods}
 
         def test(methods: list[Method], cases: slice, rows: Samples | None) -> None:
             for method in methods:
-                rng, some = streams.get(method.name), tally.select(cases)
+                rng, some = streams.get(method.name), group_moments.select(cases)
                 for trial in self._trials(method, some, rows, rng, schedule):
                     parts[method.name].append(trial)
                     advance(1, "batches")
@@ -285,22 +287,22 @@ class Simulator:
             # Normal rows are made only now, a few experiments at a time.
             step, rng = max(1, _MOST_NUMBERS // population.n_rows), stream("rows")
             for cases in (slice(start, start + step) for start in range(0, n_runs, step)):
-                test(on_rows, cases, samples or normal_rows(tally.select(cases), rng))
+                test(on_rows, cases, samples or normal_rows(group_moments.select(cases), rng))
         return [Trial(*map(np.concatenate, zip(*part, strict=True))) for part in parts.values()]
 
     def _trials(
         self,
         method: Method,
-        tally: Tally,
+        group_moments: GroupMoments,
         samples: Samples | None,
         rng: np.random.Generator | None,
         schedule: Schedule,
     ) -> Iterator[Trial]:
-        options, (n_runs, k) = method.own(self.options), tally.nobs.shape
+        options, (n_runs, k) = method.own(self.options), group_moments.nobs.shape
         step = _BLOCK if method.batch else max(1, _MOST_NUMBERS // k**method.memory_power)
         for cases in (slice(start, start + step) for start in range(0, n_runs, step)):
             rows = samples and Samples(samples.values[cases], samples.sizes)
-            own = method.tally(tally.select(cases), rows, options)
+            own = method.group_moments(group_moments.select(cases), rows, options)
             outcome = run_batch(
                 method, own, rows, options, None if rng is None else (rng, schedule)
             )

@@ -15,8 +15,8 @@ import scipy
 from hetanova.arguments import Seed, as_count, check_fraction
 from hetanova.arrays import Moments
 from hetanova.errors import HetanovaError
-from hetanova.methods.table import get_method
-from hetanova.methods.wald import wald
+from hetanova.inference.wald import wald
+from hetanova.oneway.methods import get_method
 from hetanova.progress import progress_bar
 from hetanova.simulation.engine import MOST_ADDED_RUNS, Rates, Simulator
 from hetanova.simulation.population import Population

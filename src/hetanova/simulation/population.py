@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetanova.arrays import Array, Samples, Tally
+from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.errors import HetanovaError
-from hetanova.methods.table import Method
+from hetanova.oneway.methods import Method
 from hetanova.simulation.shapes import Shape
 
 _MOST_QUICK_GROUPS = 500
@@ -62,7 +62,7 @@ class Population:
 
     def draw(
         self, n_runs: int, stream: Callable[[str], np.random.Generator]
-    ) -> tuple[Tally, Samples | None]:
+    ) -> tuple[GroupMoments, Samples | None]:
         """Draw experiments: normal ones as summary statistics alone."""
         size, sds = (n_runs, len(self.nobs)), np.sqrt(self.variances)
         centres = self.means
@@ -74,19 +74,21 @@ class Population:
                 variances = layout.spread(self.variances) * self.unit * self.unit
             values = self.shape(stream("rows"), (n_runs, self.n_rows), variances)
             samples = layout._replace(values=layout.spread(centres) + layout.spread(sds) * values)
-            return samples.tally(), samples
+            return samples.group_moments(), samples
 
         means = centres + sds / np.sqrt(self.nobs) * stream("means").standard_normal(size)
         df = self.nobs - 1
         variances = self.variances * stream("variances").chisquare(df, size) / df
-        return Tally(np.broadcast_to(self.nobs, size), means, np.zeros(size), variances), None
+        return GroupMoments(
+            np.broadcast_to(self.nobs, size), means, np.zeros(size), variances
+        ), None
 
 
-def normal_rows(tally: Tally, rng: np.random.Generator) -> Samples:
+def normal_rows(group_moments: GroupMoments, rng: np.random.Generator) -> Samples:
     """Draw normal rows that have these moments: any normal sample, shifted and stretched."""
-    sizes = tally.nobs[0].astype(int)
-    noise = Samples(rng.standard_normal((len(tally.nobs), sizes.sum())), sizes)
-    own = noise.tally()
-    stretch = np.sqrt(tally.variances / own.variances)
-    shift = tally.means - own.means * stretch
+    sizes = group_moments.nobs[0].astype(int)
+    noise = Samples(rng.standard_normal((len(group_moments.nobs), sizes.sum())), sizes)
+    own = noise.group_moments()
+    stretch = np.sqrt(group_moments.variances / own.variances)
+    shift = group_moments.means - own.means * stretch
     return Samples(noise.values * noise.spread(stretch) + noise.spread(shift), sizes)

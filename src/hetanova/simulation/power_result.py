@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hetanova.reporting.report import Report, Summarized
+from hetanova.render.document import Report, Summarized
 from hetanova.simulation.study import numbers_text
 from hetanova.simulation.wording import plan_notes, plan_report
 from hetanova.storage import Stored
@@ -129,7 +129,7 @@ class PowerResult(Stored, Summarized, tag="power"):
         >>> import hetanova as ha
         >>> ax = ha.power([20, 20], [1, 1], [0, 1]).plot()
         """
-        from hetanova.plotting.curves import plot_power
+        from hetanova.render.plots.curves import plot_power
 
         return plot_power(self._curve, sum(self.nobs), self.method, ax)
 

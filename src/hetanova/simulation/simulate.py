@@ -11,8 +11,8 @@ import pandas as pd
 
 from hetanova.arguments import Seed, check_choice, listing
 from hetanova.arrays import Array
-from hetanova.methods.table import METHODS, get_methods
-from hetanova.reporting.report import Report, Summarized
+from hetanova.oneway.methods import METHODS, get_methods
+from hetanova.render.document import Report, Summarized
 from hetanova.simulation.engine import LEVELS, Rates, Simulator
 from hetanova.simulation.study import holds, numbers_text, read_study
 from hetanova.simulation.wording import method_notes, simulation_report
@@ -130,7 +130,7 @@ class SimulationResult(Stored, Summarized, tag="simulation"):
         >>> import hetanova as ha
         >>> ax = ha.simulate([3, 5, 7], [7, 3, 1], methods=["classic", "welch"]).plot()
         """
-        from hetanova.plotting.curves import plot_accuracy
+        from hetanova.render.plots.curves import plot_accuracy
 
         curves = pd.DataFrame(self._curves.T, self._levels, self._frame.index)
         if methods is not None:

@@ -16,9 +16,9 @@ from hetanova.data.summaries import read_summaries
 from hetanova.design.factorial import effect_rows, subsets
 from hetanova.design.hypothesis import read_hypothesis
 from hetanova.errors import HetanovaError
-from hetanova.estimates import SIGNS
-from hetanova.methods.wald import Contrast
-from hetanova.reporting.report import format_value
+from hetanova.inference.estimates import SIGNS
+from hetanova.inference.wald import Contrast
+from hetanova.render.document import format_value
 from hetanova.simulation.engine import Question
 from hetanova.simulation.population import Population
 from hetanova.simulation.shapes import distribution_name, read_shape
@@ -49,10 +49,12 @@ def read_study(
         raise HetanovaError("Give the groups' spread as either variances= or sds=.")
     kind, spread = ("variances", variances) if sds is None else ("sds", sds)
     given = _by_group({"means": 0.0 if means is None else means, "nobs": nobs, kind: spread}, ratio)
-    grouping, tally = read_summaries(given["means"], given["nobs"], None, {kind: given[kind]})
-    if tally.nobs.min() < 2 or tally.variances.min() <= 0:
+    grouping, group_moments = read_summaries(
+        given["means"], given["nobs"], None, {kind: given[kind]}
+    )
+    if group_moments.nobs.min() < 2 or group_moments.variances.min() <= 0:
         raise HetanovaError("Every group needs nobs of at least 2 and a positive variance.")
-    moments, units = tally.standardized()
+    moments, units = group_moments.standardized()
     unit = float(units[0])
     facts = {
         "Variances" if sds is None else "Standard deviations": numbers_text(given[kind]),

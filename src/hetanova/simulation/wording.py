@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.methods.table import Method, get_method
-from hetanova.reporting import apa
+from hetanova.oneway.methods import Method, get_method
+from hetanova.render import apa
 from hetanova.simulation.population import Population
 from hetanova.simulation.study import numbers_text
 

@@ -10,12 +10,12 @@ import pandas as pd
 from statsmodels.regression.linear_model import GLS, WLS
 from statsmodels.stats import anova
 
-from hetanova.analyses.terms import read_type
+from hetanova.api.results import HetANOVAResults
 from hetanova.arguments import nearest, refuse_arguments
 from hetanova.errors import HetanovaError
-from hetanova.methods.linear import Pooled
-from hetanova.methods.table import METHODS, get_method
-from hetanova.model.results import HetANOVAResults
+from hetanova.linear import Pooled
+from hetanova.oneway.methods import METHODS, get_method
+from hetanova.postestimation.terms import read_type
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._inference import Test
 from hetanova.statsmodels._native import native_nested, native_rows, residual_sums

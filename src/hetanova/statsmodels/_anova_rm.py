@@ -9,10 +9,10 @@ from statsmodels.stats.anova import AnovaResults
 
 from hetanova.data.columns import as_names, get_column
 from hetanova.data.repeated import read_repeated
-from hetanova.design.vectors import RepeatedDesign
+from hetanova.design.multivariate import RepeatedDesign
 from hetanova.errors import HetanovaError
 from hetanova.fits.fit import UntestableError
-from hetanova.fits.vectors import VectorFit
+from hetanova.fits.multivariate import MultivariateFit
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._pickling import Portable
 from hetanova.statsmodels._table import annotated
@@ -125,7 +125,7 @@ class AnovaRM(Portable):
         [6.0]
         """
         design = self._design()
-        fit = VectorFit(design, method, options)
+        fit = MultivariateFit(design, method, options)
         if fit.method.symbol != "F":
             raise HetanovaError(
                 f"{method!r} has no F statistic to put in this table. Use df.hetanova.repeated()."

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from hetanova.arrays import Array
-from hetanova.products import ModelMatrix
+from hetanova.sscp import ModelMatrix
 from hetanova.statsmodels._terms import read_terms
 
 _EPSILON = np.finfo(float).eps

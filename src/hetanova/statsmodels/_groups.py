@@ -1,4 +1,4 @@
-"""Groups that statsmodels would turn into NaN, and that our own entrances would refuse."""
+"""Groups that statsmodels would turn into NaN, and that our own entry points would refuse."""
 
 from __future__ import annotations
 

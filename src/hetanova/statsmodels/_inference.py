@@ -13,12 +13,12 @@ from hetanova.data.dataset import NOT_SAVED, Dataset
 from hetanova.data.rows import rows_from_arrays
 from hetanova.design.hypothesis import Hypothesis, without_residue
 from hetanova.errors import HetanovaError
-from hetanova.estimates import Estimates
 from hetanova.fits.cells import CellFit
 from hetanova.fits.fit import UntestableError
-from hetanova.methods.linear import LinearModel, Pooled, Reml, Sandwich, restore
-from hetanova.methods.table import get_method
-from hetanova.products import CellProducts
+from hetanova.inference.estimates import Estimates
+from hetanova.linear import LinearModel, Pooled, Reml, Sandwich, restore
+from hetanova.oneway.methods import get_method
+from hetanova.sscp import CellSSCP
 from hetanova.statsmodels._design import Cells, Span, number_rows
 from hetanova.statsmodels._groups import BORROWS
 from hetanova.statsmodels._terms import describe_rows
@@ -69,7 +69,7 @@ class Test(NamedTuple):
 class Inference:
     """One model under one method. Every L has a column for each of statsmodels' coefficients.
 
-    `problems` says where this library's own entrances would have refused the data.
+    `problems` says where this library's own entry points would have refused the data.
     """
 
     def __init__(self, model: Any, method: str, options: Mapping[str, Any]) -> None:
@@ -89,7 +89,7 @@ class Inference:
         self._reduction, self._coded = span.reduction, cells.coded
         self._patterns = exog[np.ix_(cells.first_rows, np.flatnonzero(cells.coded))]
         matrix, covariates = cells.matrix(exog, span.independent)
-        products = CellProducts.of_rows(cells.codes, len(cells.first_rows), covariates, endog)
+        products = CellSSCP.of_rows(cells.codes, len(cells.first_rows), covariates, endog)
         products = products.about(np.zeros_like(products.origin))
         if not covariates.size and len(cells.first_rows) == span.rank > 1:
             # Each cell has a mean of its own, so every method applies, with its notes.

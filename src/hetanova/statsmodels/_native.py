@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from hetanova.compat.anova_lm import anova_lm
+from hetanova.api.anova_lm import anova_lm
+from hetanova.api.results import HetANOVAResults, fit_of
+from hetanova.diagnostics.size import DISTRUST
 from hetanova.errors import HetanovaError, HetanovaWarning
-from hetanova.methods.level.notes import DISTRUST
-from hetanova.model.results import HetANOVAResults, fit_of
 from hetanova.statsmodels._inference import Test
 from hetanova.statsmodels._rows import Request, Row
 

@@ -7,7 +7,7 @@ from typing import Any
 from statsmodels.regression import linear_model
 
 from hetanova.arguments import check_choice, refuse_arguments
-from hetanova.methods.linear import Pooled
+from hetanova.linear import Pooled
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._inference import LEAST_SQUARES_METHODS
 from hetanova.statsmodels._pickling import Portable

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats import oneway
 
+from hetanova.api.anova_oneway import METHOD_OF, USE_VAR_OF, read_use_var
+from hetanova.api.anova_oneway import anova_oneway as our_anova_oneway
 from hetanova.arrays import Array
-from hetanova.compat.oneway import METHOD_OF, USE_VAR_OF, read_use_var
-from hetanova.compat.oneway import anova_oneway as our_anova_oneway
 from hetanova.data.dataset import Dataset
 from hetanova.data.rows import rows_from_samples
+from hetanova.diagnostics.size import DISTRUST
 from hetanova.errors import HetanovaError
 from hetanova.fits.cells import CellFit
-from hetanova.methods.level.notes import DISTRUST
-from hetanova.methods.outcome import f_outcome
-from hetanova.methods.table import get_method
+from hetanova.inference.outcome import f_outcome
+from hetanova.oneway.methods import get_method
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._groups import Groups
 
@@ -137,10 +137,10 @@ def _borrowing(
         rows.warn_of_borrowing()
     numbers = _numbers(fit.omnibus())
     if method == METHOD_OF["unequal"] and not corrects:
-        wald = fit.under("cochran", {}).omnibus().statistic
+        wald = fit.with_method("cochran", {}).omnibus().statistic
         numbers = _numbers(f_outcome(wald / numbers["df_num"], *numbers["df"]))
     if method == METHOD_OF["bf"]:
-        older = fit.under("brown_forsythe", {}).omnibus()
+        older = fit.with_method("brown_forsythe", {}).omnibus()
         numbers |= {"df2": older.df, "df_num2": older.df_num, "pvalue2": older.pvalue}
     return numbers
 

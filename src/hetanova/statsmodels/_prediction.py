@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from statsmodels.regression import _prediction
 
+from hetanova.api.predictions import Predictions
 from hetanova.arrays import Array
-from hetanova.reporting.prediction import Predictions
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._inference import Inference
 from hetanova.statsmodels._pickling import Portable

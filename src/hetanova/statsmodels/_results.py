@@ -18,7 +18,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from hetanova.arrays import Array
 from hetanova.errors import HetanovaError
-from hetanova.estimates import Estimates
+from hetanova.inference.estimates import Estimates
 from hetanova.statsmodels._callers import Caller, first_caller_outside, warn
 from hetanova.statsmodels._design import added_between
 from hetanova.statsmodels._inference import Inference, Test

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hetanova.api.statsmodels_fit import formula_spec
 from hetanova.arguments import listing, python_scalar
 from hetanova.arrays import Array
-from hetanova.compat.ols import formula_spec
 from hetanova.data.roles import looks_like_codes
-from hetanova.data.syntax import response_doubt
+from hetanova.formula.syntax import response_doubt
 
 # A covariate counts as centred if its mean is within this many standard deviations of zero.
 _CENTRED = 0.01

@@ -14,10 +14,10 @@ from hetanova.arguments import check_choice, check_fraction, listing, refuse_arg
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.data.rows import rows_from_arrays
+from hetanova.diagnostics.size import DISTRUST
 from hetanova.fits.cells import CellFit
-from hetanova.methods.level.notes import DISTRUST
-from hetanova.posthoc.pairwise import pairwise
-from hetanova.posthoc.procedures import PROCEDURES
+from hetanova.postestimation.pairs.pairwise import pairwise
+from hetanova.postestimation.pairs.procedures import PROCEDURES
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._groups import Groups
 from hetanova.statsmodels._pickling import Portable

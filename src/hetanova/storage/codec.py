@@ -6,13 +6,14 @@ import copy
 import datetime
 import decimal
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from hetanova.arguments import python_scalar
-from hetanova.arrays import Tally
+from hetanova.arrays import GroupMoments
 from hetanova.errors import HetanovaError
 from hetanova.storage.schema import FORMAT_VERSION, MIGRATIONS, RECORDS
 
@@ -87,7 +88,7 @@ def _encode(value: Any) -> Any:
     match value:
         case Stored():
             return _encode(value._record())
-        case Tally():
+        case GroupMoments():
             return _encode(Record("tally", **value._asdict()))
         case Record():
             return ["object", value.tag, _encode(value.values)]
@@ -137,11 +138,15 @@ def _decode(data: Any, version: int) -> Any:
 
 def _build(tag: str, values: dict[str, Any], version: int) -> Any:
     for step in range(version, FORMAT_VERSION):
-        tag, values = MIGRATIONS[step](tag, values, Record)
+        tag, values = MIGRATIONS[step](tag, values, partial(_part, step + 1))
     record = Record(tag, **values)
     if tag == "tally":
-        return Tally(**values)
+        return GroupMoments(**values)
     return Stored._classes[tag]._from_record(record) if tag in Stored._classes else record
+
+
+def _part(version: int, tag: str, /, **values: Any) -> Any:
+    return _build(tag, values, version)
 
 
 def _decode_index(names: Any, labels: Any) -> pd.Index:

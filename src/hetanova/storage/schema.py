@@ -6,12 +6,11 @@ or a key once it is released, raise FORMAT_VERSION and add a step to MIGRATIONS.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from hetanova.arrays import Tally
-
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 State: TypeAlias = dict[str, Any]
 
@@ -36,12 +35,13 @@ _TEST = _keys(
 )
 
 RECORDS = {
+    "diagnostic": _keys("code text severity figures"),
     "tally": _keys("nobs anchors offsets variances scale"),
     "factor": _keys("name levels declared ordered"),
     "grouping": _keys("factors cells emptied"),
     "rows": _keys("response values codes grouping nobs scale index kept"),
     "group_stats": _keys(
-        response="_response", grouping="_grouping", tally="_tally", n_dropped="_n_dropped"
+        response="_response", grouping="_grouping", tally="_group_moments", n_dropped="_n_dropped"
     ),
     "dataset": _keys("stats rows had_rows covariates"),
     "cell_design": _keys("codes terms coding labels"),
@@ -126,16 +126,37 @@ def _from_1(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, Stat
         return part(name, **_ADDED_IN_2.get(name, {}), **values)
 
     if tag == "group_stats":
-        state["tally"] = Tally(**state["tally"])
+        state["tally"] = part("tally", **state["tally"])
     elif tag == "model":
         state["dataset"] = tagged("dataset", state["dataset"])
         labels = state["design"]["codes"] if state["formula"] else []
         state["design"] = tagged("cell_design", state["design"] | {"labels": labels})
     elif tag == "results":
         fit = state.pop("analysis")
-        state["fit"] = tagged("cell_fit", fit | {"tally": fit["tally"] and Tally(**fit["tally"])})
+        trimmed = fit["tally"] and part("tally", **fit["tally"])
+        state["fit"] = tagged("cell_fit", fit | {"tally": trimmed})
     return tag, _ADDED_IN_2.get(tag, {}) | state
 
 
+# The keys that version 3 added, each with the value that is true of an earlier file.
+_ADDED_IN_3: dict[str, State] = {}
+# Version 2 kept notes as bare text. These are the sentences that it took for grave.
+_GRAVE_IN_2 = re.compile(
+    ".* ((rejects|a difference in) (about 10% to 20%|more than 20%)|has almost no power) "
+)
+
+
+def _from_2(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, State]:
+    def typed(note: str) -> Any:
+        if not _GRAVE_IN_2.match(note):
+            return note
+        code = "low_power" if "has almost no power" in note else "liberal"
+        return part("diagnostic", code=code, text=note, severity=2, figures={})
+
+    if tag in ("test", "oneway_test", "pairwise"):
+        state = state | {"notes": tuple(map(typed, state["notes"]))}
+    return tag, _ADDED_IN_3.get(tag, {}) | state
+
+
 # Each step takes one record of that version, and a maker of nested records, to the next version.
-MIGRATIONS = {1: _from_1}
+MIGRATIONS = {1: _from_1, 2: _from_2}

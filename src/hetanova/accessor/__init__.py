@@ -1,3 +1,0 @@
-"""``df.hetanova``: delegation only."""
-
-from hetanova.accessor.frame import Accessor as Accessor

@@ -1,1 +1,0 @@
-"""Questions put to a fit: terms, margins, effect sizes, random effects and checks."""

@@ -1,0 +1,3 @@
+"""``df.hetanova``: delegation only."""
+
+from hetanova.api.accessor.frame import Accessor as Accessor

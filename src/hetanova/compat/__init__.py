@@ -1,1 +1,0 @@
-"""Functions with the signatures of statsmodels. They only translate and delegate."""

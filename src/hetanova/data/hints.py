@@ -1,0 +1,174 @@
+"""The real cause behind a common slip, and the fix."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from typing import Any
+
+import numpy as np
+
+from hetanova.arguments.calls import shown
+from hetanova.arrays import Array
+from hetanova.data.columns import unknown_column
+from hetanova.data.labels import Factor, Grouping
+from hetanova.errors import HetanovaError
+
+# With fewer levels than this, comparing all pairs is quick, whatever the column holds.
+_MANY_LEVELS = 50
+_MOST_COMPARED = 200
+_MODULES = {"numpy": "np", "pandas": "pd", "math": "np"}
+
+# What R and other packages call a function -> what a formula calls it here.
+_FUNCTIONS = {
+    "factor": "C",
+    "as_factor": "C",
+    "categorical": "C",
+    "ordered": "C",
+    "c": "C",
+    "i": "I",
+    "ln": "np.log",
+    "asin": "np.arcsin",
+    "ns": "cr",
+    "zscore": "scale",
+}
+
+
+def unknown_function(name: str) -> HetanovaError:
+    """Build the error for a function that a formula calls and nobody defined."""
+    numpys = f"np.{name.lower()}" if callable(vars(np).get(name.lower())) else None
+    mend = "Define or import it before the call."
+    if name == "poly":
+        mend = "For a curve write x + I(x**2), and for a factor's trend C(g, Poly)."
+    elif known := _FUNCTIONS.get(name.lower(), numpys):
+        mend = f"Write {known}(...) in its place."
+    return HetanovaError(f"The formula calls {name}(), and there is no such function. {mend}")
+
+
+def unknown_name(name: Any, code: str, columns: list[Any], cells: Any = ()) -> HetanovaError:
+    """Build the error for a name in a formula that is neither a column nor a variable."""
+    for column in columns:
+        if isinstance(column, str) and column.startswith(f"{name}.") and column in code:
+            return HetanovaError(
+                f"In a formula, a dot looks up an attribute. Write the name as Q({shown(column)})."
+            )
+    if name in _MODULES and f"{name}." in code:
+        return HetanovaError(f"The formula does not know {name}. Write {_MODULES[name]} for it.")
+    return unknown_column(name, columns, cells)
+
+
+def not_python(code: str) -> HetanovaError:
+    """Build the error for a piece of a formula that cannot be parsed, and may be R."""
+    squeezed = code.replace(" ", "")
+    mend = f"Quote a column name that is not one: Q({shown(code)})."
+    if converted := re.fullmatch(r"as\.(factor|ordered|numeric)\((.*)\)", squeezed):
+        mend = f"Write {'I' if converted[1] == 'numeric' else 'C'}({converted[2]}) in its place."
+    elif squeezed == ".":
+        mend = "Name the columns, with + between them."
+    elif "%in%" in squeezed:
+        mend = "For b nested in a, write a / b."
+    elif column := re.fullmatch(r"\w+\$(\w+)", squeezed):
+        mend = f"Name the column alone: {column[1]}."
+    return HetanovaError(f"{code} is not Python code. {mend}")
+
+
+def doubtful_labels(grouping: Grouping, nobs: Array) -> list[str]:
+    """Say which factors hold no groups at all, and which labels seem to be mistyped."""
+    doubts = []
+    has_lone_cells = bool((nobs == 1).any())
+    for position, factor in enumerate(grouping.factors):
+        if not has_lone_cells and not _has_stray_punctuation(factor.levels):
+            continue
+        sizes = _level_sizes(grouping, position, nobs)
+        doubts.append(_holds_no_groups(factor, sizes) or _stray_label(factor, sizes))
+    return [doubt for doubt in doubts if doubt]
+
+
+def refuse_pairs_of_rows(grouping: Grouping, nobs: Array) -> None:
+    """Refuse at once to compare in pairs the values of an ID or of a measurement."""
+    for position, factor in enumerate(grouping.factors):
+        sizes = _level_sizes(grouping, position, nobs)
+        is_futile = np.count_nonzero(sizes) >= _MANY_LEVELS or sizes.max() == 1
+        if is_futile and (cause := _holds_no_groups(factor, sizes)):
+            raise HetanovaError(cause)
+
+
+def empty_column(response: Any, grouping: Grouping) -> str:
+    """Name the column that left no group with data, in a sentence to append; or nothing."""
+    empty = [factor.name for factor in grouping.factors if not factor.levels]
+    if not empty and grouping.emptied and not len(grouping):
+        return f" {response!r} is missing in every row that has a label."
+    return _are_empty(empty)
+
+
+def no_complete_row(n_dropped: int, empty: list[Any]) -> HetanovaError:
+    """Build the error for a model that has no row left; `empty` names columns with no value."""
+    found = f"No row is complete: {n_dropped} rows had missing values."
+    return HetanovaError(found + _are_empty(empty))
+
+
+def _are_empty(names: list[Any]) -> str:
+    return "".join(f" {name!r} is empty: every value is missing." for name in names)
+
+
+def _level_sizes(grouping: Grouping, position: int, nobs: Array) -> Array:
+    return np.bincount(grouping.cells[:, position], nobs, len(grouping.factors[position].levels))
+
+
+def _holds_no_groups(factor: Factor, sizes: Array) -> str | None:
+    n_levels, n_lone, name = np.count_nonzero(sizes), int((sizes == 1).sum()), factor.name
+    fractional = any(isinstance(v, float) and not v.is_integer() for v in factor.levels[:100])
+    mostly_lone = n_lone >= 3 and n_lone > n_levels / 2
+    if not (mostly_lone or (fractional and n_levels > 20 and n_lone >= n_levels / 10)):
+        return None
+    found = f"{name!r} has {n_levels:,} different values in {int(sizes.sum()):,} rows"
+    if not isinstance(factor.levels[0], int | float):
+        return (
+            f"{found}, so it seems to name the rows. Use the column that holds the groups. If each "
+            "group has a column of its own, reshape with df.melt() first."
+        )
+    return (
+        f"{found}, so it seems to be an ID or a measurement. Use the column that holds the groups, "
+        "and name it after the response. If each group has a column of its own, reshape with "
+        "df.melt(), or pass those columns to anova_oneway(). To compare ranges, use pd.cut()."
+    )
+
+
+def _has_stray_punctuation(levels: list[Any]) -> bool:
+    if len(levels) > _MOST_COMPARED:
+        return False
+    return any(isinstance(v, str) and v != _unpunctuated(v) in levels for v in levels)
+
+
+def _unpunctuated(label: str) -> str:
+    return label.strip(".,;:'\"")
+
+
+def _stray_label(factor: Factor, sizes: Array) -> str | None:
+    size_of = {v: n for v, n in zip(factor.levels, sizes, strict=True) if n and isinstance(v, str)}
+    if len(size_of) > _MOST_COMPARED:
+        return None
+    for label, size in size_of.items():
+        near = [_unpunctuated(label)] if label != _unpunctuated(label) in size_of else []
+        if size == 1 and not near:
+            near = [other for other, n in size_of.items() if n > 1 and _is_typo(label, other)]
+        if near:
+            return (
+                f"The label {label!r} of {factor.name!r} may be a slip for {near[0]!r}. If so, "
+                f"mend it with .replace({shown(label)}, {shown(near[0])})."
+            )
+    return None
+
+
+def _is_typo(label: str, other: str) -> bool:
+    """Allow for decoration and a letter or two, but not for "male" and "female"."""
+    if _marks(label) != _marks(other):
+        return False
+    ours, theirs = (re.sub(r"[\W_]", "", text).casefold() for text in (label, other))
+    is_as_long = abs(len(ours) - len(theirs)) <= 1
+    return is_as_long and difflib.SequenceMatcher(None, ours, theirs).ratio() >= 0.75
+
+
+def _marks(label: str) -> list[str]:
+    """Find what tells "dose 1" from "dose 2", "arm A" from "arm B", and "CD4+" from "CD4-"."""
+    return re.findall(r"\d+|(?<![a-z])[a-z](?![a-z])|[+-]$", label.strip().casefold())

@@ -1,1 +1,0 @@
-"""The distributions of the largest of several t statistics."""

@@ -1,0 +1,1 @@
+"""The numerical side of effect sizes and meta-analysis."""

@@ -1,0 +1,316 @@
+"""The fit of repeated measures and MANOVA, from each group's mean vector and covariance matrix."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hetanova.arguments import refuse_arguments
+from hetanova.arrays import Array, GroupMoments, power_of_two
+from hetanova.design.hypothesis import Hypothesis
+from hetanova.design.multivariate import RepeatedDesign
+from hetanova.effects.effect import Effect, vector_effect
+from hetanova.errors import HetanovaError, NotApplicableError
+from hetanova.fits.anova_result import AnovaResult
+from hetanova.fits.choice import fit_design
+from hetanova.fits.fit import Independent, Likelihood, UntestableError
+from hetanova.fits.means import MeansFit, null_means
+from hetanova.inference.estimates import Estimates, group_estimates
+from hetanova.multivariate import estimates, needs
+from hetanova.multivariate.methods import MultivariateMethod, get_multivariate_method
+from hetanova.multivariate.moments import VectorContrast, VectorMoments
+from hetanova.render import apa
+from hetanova.storage import Record
+
+# A value is known to half a unit in its last place, and a few roundings follow.
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+class MultivariateFit(MeansFit, tag="vector_fit"):
+    """A matrix has a column for each measurement of each group."""
+
+    design: RepeatedDesign
+    method: MultivariateMethod
+
+    def __init__(self, design: RepeatedDesign, method: str, options: Mapping[str, Any]) -> None:
+        self.design, self.options = design, options
+        self.dataset, self.group_moments = design.dataset, design.dataset.group_moments
+        self.method = get_multivariate_method(method, options, design.has_one_unit)
+        self._labels = design.groups.labels or [None]
+        self._sizes = self.group_moments.nobs[:: design.shape[1]]
+
+        # The methods see each measurement in a unit near its spread; occasions share one.
+        roots, (_, anchors, offsets, variances, scale) = design.sample.roots, self.group_moments
+        spreads = np.abs(roots).max(None if design.has_one_unit else (0, 1))
+        own = power_of_two(spreads) * np.ones(design.shape[1])
+        units = np.tile(own, design.shape[0])
+        scaled = GroupMoments(
+            self.group_moments.nobs, anchors / units, offsets / units, variances / units**2
+        )
+        centred, unit = scaled.standardized()
+        noise = _ROUNDING * (np.abs(scaled.means) + np.sqrt(scaled.variances)) / unit
+        self._scaled, self._units, self._spread = scaled, units * scale, unit.item()
+        self._moments = VectorMoments(
+            self._sizes, self._by_group(centred.means), roots / (own * unit), self._by_group(noise)
+        )
+
+    def _by_group(self, values: Array) -> Array:
+        return values.reshape(*values.shape[:-1], *self.design.shape)
+
+    def _rescaled(self, matrix: Array) -> tuple[Array, Array]:
+        """Give rows of harmless size on the scaled measurements, and each row's own unit."""
+        rows = matrix * self._units
+        sizes = power_of_two(np.abs(rows).max(1))
+        return self._by_group(rows / sizes[:, None]), sizes * self._spread
+
+    def test(self, hypothesis: Hypothesis) -> AnovaResult:
+        """Test ``L mu = value``."""
+        return self._test(hypothesis, joins_terms=False)
+
+    @np.errstate(all="ignore")
+    def _test(self, hypothesis: Hypothesis, joins_terms: bool) -> AnovaResult:
+        method, text = self.method, hypothesis.text
+        if not hypothesis.matrix.any():
+            raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
+        moments, contrast = self._restated(hypothesis)
+        if obstacle := method.obstacle(moments, contrast, self._labels):
+            raise self._untestable(obstacle, contrast)
+        outcome = method.test(moments, contrast, **self.options)
+        if math.isnan(outcome.pvalue):
+            reasons = [note for note, applies in outcome.notes if applies]
+            raise self._untestable(reasons[0] if reasons else "it gives no number here", contrast)
+        if method.depends_on_rows and hypothesis.names is not None:
+            text += " (L: as given)"
+        pvalue, one_unit = float(outcome.pvalue), self.design.has_one_unit
+        notes = method.notes(moments, contrast, pvalue, one_unit, joins_terms)
+        return self.result(outcome, text, [*hypothesis.notes, *notes])
+
+    def _restated(self, hypothesis: Hypothesis) -> tuple[VectorMoments, VectorContrast]:
+        """Give ``L mu = value`` as ``L mu = 0`` on the scaled measurements."""
+        rows, sizes = hypothesis.matrix, self._units[0]
+        if not self.design.has_one_unit:
+            # Each row is put in its responses' standard deviations, so that no df depend on a unit.
+            sizes = np.abs(rows * self._pooled_sds).max(1) / np.abs(rows).max(1)
+            sizes = np.where(sizes > 0, sizes, 1)
+            rows = rows * (self._units / sizes[:, None])
+        means, contrast = null_means(self._scaled, self._spread, rows, hypothesis.value / sizes)
+        moments = self._moments._replace(means=self._by_group(means))
+        return moments, VectorContrast(*map(self._by_group, contrast))
+
+    def _untestable(self, obstacle: str, contrast: VectorContrast) -> UntestableError:
+        advice = ""
+        if not self.design.has_one_unit:
+            several = bool(contrast.ranks.max() > 1)
+            advice = " Use fewer responses, or test each with simple_effects()." * several
+        elif not needs.some_variance(self._moments, contrast, self._labels):
+            advice = " method='anova_type' can test it."
+        test = apa.subject(self.method.title)
+        return UntestableError(f"{test} does not apply, because {obstacle}.{advice}")
+
+    def omnibus(self) -> AnovaResult:
+        """Test all the terms at once. The fit stands even where that cannot be done."""
+        hypothesis = self.design.overall_hypothesis()
+        try:
+            return self._test(hypothesis, joins_terms=not self.design.is_one_way)
+        except UntestableError as error:
+            return self.untested(hypothesis.text, error.reason)
+
+    @np.errstate(all="ignore")
+    def estimates(self, matrix: Array) -> Estimates:
+        """Estimate linear combinations of the means."""
+        rows, units = self._rescaled(matrix)
+        se, df = estimates.errors(self._moments, rows, self.method.pools)
+        return Estimates(self.group_moments.combine(matrix), se * units, df)
+
+    @np.errstate(all="ignore")
+    def covariance(self, matrix: Array) -> Array:
+        """Give the covariance of linear combinations of the means."""
+        rows, units = self._rescaled(matrix)
+        return estimates.covariance(self._moments, rows, self.method.pools) * np.outer(units, units)
+
+    @np.errstate(all="ignore")
+    def independent(self, matrix: Array) -> Independent | None:
+        """Give each group's part in the variance of its row, if no group is in two rows."""
+        if self.is_paired(matrix):
+            return None
+        weights, pools = matrix * self._units, self.method.pools
+        size = power_of_two(np.abs(weights).max())
+        rows = self._by_group(weights / size)
+        owners, groups = np.nonzero(rows.any(2))
+        # Pooled parts share their df only if all rows combine the measurements alike.
+        if pools and np.linalg.matrix_rank(rows[owners, groups]) > 1:
+            return None
+        parts = (estimates.covariance_root(self._moments, rows, pools) ** 2).sum(1)[groups, owners]
+        df = np.full(len(groups), self._moments.df.sum()) if pools else self._moments.df[groups]
+        # The origin is the first row's estimate, so that a large offset costs no digits.
+        unit = float(size * self._spread)
+        return Independent(
+            self.group_moments.combine(matrix - matrix[0]) / unit, owners, parts, df, unit
+        )
+
+    def is_paired(self, matrix: Array) -> bool:
+        """Tell whether some group is in two rows."""
+        return bool(self._by_group(matrix).any(2).sum(0).max() > 1)
+
+    def obstacle(self, matrix: Array) -> str:
+        """Say why these rows have no standard error."""
+        contrast = VectorContrast(self._rescaled(matrix[matrix.any(1)])[0])
+        pooled = self.method.pools and self._moments.df.any()
+        found = None if pooled else needs.some_variance(self._moments, contrast, self._labels)
+        return found or needs.NO_VARIATION
+
+    def effect(self, matrix: Array | None) -> Effect:
+        """Measure a term against its own error."""
+        if not self.design.has_one_unit:
+            raise NotApplicableError(
+                "An effect size adds up the responses' variances, which in MANOVA may differ in "
+                "unit.",
+                "Fit each response with df.hetanova.fit(), and take its effect_size().",
+            )
+        if matrix is None and not self.design.is_one_way:
+            raise NotApplicableError(
+                "With repeated measures each term has an error of its own, so the whole model has "
+                "no effect size.",
+                "Name one with term=.",
+            )
+        hypothesis = self.design.overall_hypothesis()
+        if matrix is not None:
+            hypothesis = Hypothesis.zero(matrix, "")
+        with np.errstate(all="ignore"):
+            moments, contrast = self._restated(hypothesis)
+        return vector_effect(moments, contrast.matrix, self.method.pools)
+
+    def cell_means(self) -> Estimates:
+        """Estimate each cell's own mean."""
+        if not self.method.pools:
+            return group_estimates(self.group_moments)
+        df = np.full(self.rank, self._moments.df.sum())
+        return Estimates(
+            self.group_moments.means, self._pooled_sds / np.sqrt(self.group_moments.nobs), df
+        )
+
+    @cached_property
+    def _pooled_sds(self) -> Array:
+        """Each cell's standard deviation, pooled over the groups but not the measurements."""
+        df = self._moments.df
+        with np.errstate(all="ignore"):
+            variances = df @ self._by_group(self._scaled.variances) / df.sum()
+        return np.tile(np.sqrt(variances), len(df)) * self._units
+
+    @cached_property
+    def _row_sds(self) -> Array:
+        return self._pooled_sds if self.method.pools else self.group_moments.sds
+
+    def with_method(self, method: str | None, options: Mapping[str, Any]) -> MultivariateFit:
+        """Change the method or its options; the options that still apply are kept."""
+        if method in (None, self.method.name) and not options:
+            return self
+        name = self.method.name if method is None else method
+        chosen = get_multivariate_method(name, {}, self.design.has_one_unit)
+        return MultivariateFit(self.design, name, self.kept_options(chosen, options))
+
+    def pooling(self, pools: bool) -> MultivariateFit:
+        """Give the same means with one covariance matrix, or with each group's own."""
+        if self.method.pools == pools:
+            return self
+        return MultivariateFit(self.design, "pillai" if pools else "kenward_roger", {})
+
+    @property
+    def nobs(self) -> int:
+        """The number of subjects."""
+        return int(self._sizes.sum())
+
+    @property
+    def unit(self) -> str:
+        """The noun for what `nobs` and `n_dropped` count."""
+        return "subject"
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups of subjects."""
+        return len(self._sizes)
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of subjects that were dropped."""
+        return self.design.sample.n_dropped
+
+    @property
+    def notes(self) -> list[str]:
+        """Who and what was left out."""
+        return list(self.design.sample.notes)
+
+    @property
+    def aim(self) -> str:
+        """What the test was used to do."""
+        design, n_between = self.design, self.design.sample.n_between
+        names = [*map(apa.variable_name, design.grouping.names)]
+        between, within = apa.series(names[:n_between]), apa.series(names[n_between:])
+        if design.responses:
+            responses = apa.series(map(apa.variable_name, design.responses))
+            return f"compare {responses} jointly among {self.n_groups:,} groups by {between}"
+        aim = f"relate {apa.variable_name(self.dataset.response)} to {within} within subjects"
+        return f"{aim} and to {between} between them" if n_between else aim
+
+    @property
+    def rationale(self) -> str:
+        """What the test assumes of the covariance matrices, as a clause."""
+        several = self.n_groups > 1
+        if self.method.assumes_sphericity:
+            return f"which assumes sphericity{' and equal covariance matrices' * several}"
+        if not several:
+            return "which does not assume sphericity"
+        if self.method.pools:
+            return "which assumes equal covariance matrices"
+        return "which lets each group have its own variances and correlations"
+
+    def facts(self) -> dict[str, Any]:
+        """Say whose covariance matrices the errors come from."""
+        return {
+            "Covariance matrix": "pooled" if self.method.pools else "each group's own",
+            "Coefficient df": "Satterthwaite's, for each",
+        }
+
+    def rsquared(self) -> float:
+        """Give the share of the sum of squares that lies between the cells."""
+        if not self.design.has_one_unit:
+            raise NotApplicableError("R squared would add up responses that may differ in unit.")
+        return super().rsquared()
+
+    def likelihood(self) -> Likelihood:
+        """Give the multivariate normal likelihood; NaN if a covariance matrix is singular."""
+        n_groups, width = self.design.shape
+        llf = estimates.log_likelihood(self._moments, self.method.pools)
+        llf -= self.nobs * np.log(self._units[:width] * self._spread).sum()
+        # OLS does not count its one variance, so to be comparable only the further ones count.
+        n_covariances = (1 if self.method.pools else n_groups) * width * (width + 1) // 2
+        return Likelihood(float(llf), self.rank + n_covariances - 1, self.nobs)
+
+    def record(self) -> Record:
+        """Give what is stored, apart from the data set and the design."""
+        return Record("vector_fit", method=self.method.name, options=self.stored_options())
+
+    @classmethod
+    def from_record(cls, design: RepeatedDesign, record: Record) -> Self:
+        """Rebuild from what was stored."""
+        return cls(design, record["method"], record["options"])
+
+
+@fit_design.register
+def _(
+    design: RepeatedDesign,
+    method: str,
+    options: Mapping[str, Any],
+    variance_by: Any = None,
+    thin_groups: str = "raise",
+) -> MultivariateFit:
+    refuse_arguments(
+        "each group has a covariance matrix of its own",
+        variance_by=variance_by,
+        thin_groups=None if thin_groups == "raise" else thin_groups,
+    )
+    return MultivariateFit(design, method, options)

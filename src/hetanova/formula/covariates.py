@@ -1,0 +1,303 @@
+"""A formula's numeric variables, and the products of them that its terms use.
+
+A covariate has one column, or several if it is a spline. Each column is measured from a centre in a
+unit near its spread, so that neither an offset nor a scale costs digits. A *monomial* is a product
+of such columns, and z holds the monomials of a row.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import listing
+from hetanova.arrays import Array, power_of_two
+from hetanova.data.response import as_series, to_floats
+from hetanova.errors import HetanovaError
+from hetanova.formula.expressions import Expression
+from hetanova.sscp import CellSSCP
+
+
+class Term(NamedTuple):
+    """A term's name, as patsy writes it, and the positions of its factors and its covariates.
+
+    `codes` are those of both kinds, in the order of the name.
+    """
+
+    name: str
+    factors: tuple[int, ...]
+    covariates: tuple[int, ...] = ()
+    codes: tuple[str, ...] = ()
+
+
+class Covariate(NamedTuple):
+    """A numeric variable as the formula writes it, and its number of columns."""
+
+    code: str
+    expression: Expression
+    width: int = 1
+
+
+class Input(NamedTuple):
+    """A numeric column of the data that a covariate is made of. `spread` is near its SD."""
+
+    mean: float
+    spread: float
+    values: Array | None = None
+
+
+def as_columns(value: Any, name: Any) -> Array:
+    """Convert a covariate's value to floats of shape (rows, columns)."""
+    if np.ndim(value) != 2:
+        return to_floats(as_series(value, name), name)[:, None]
+    return np.column_stack([to_floats(column, name) for _, column in pd.DataFrame(value).items()])
+
+
+def centre_and_spread(values: Array) -> tuple[float, float]:
+    """Give a column's mean, exact if it is constant, and half its range."""
+    low, high = float(values.min()), float(values.max())
+    spread = high / 2 - low / 2
+    return (float(values.mean()) if spread else low), spread
+
+
+def can_be_centred(terms: Sequence[Term], covariate: int, complete: bool) -> bool:
+    """Tell whether the model stays the same when a constant is added to a covariate.
+
+    Without the covariate, each of its terms must lie within another. Unless every contrast is
+    `complete`, a term with factors may span less than it seems to.
+    """
+
+    def is_spanned(term: Term) -> bool:
+        rest, factors = set(term.covariates) - {covariate}, set(term.factors)
+        others = (set(other.factors) for other in terms if set(other.covariates) == rest)
+        return any(factors <= other and (complete or not other) for other in others)
+
+    return all(is_spanned(term) for term in terms if covariate in term.covariates)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """The covariates of a data set. `means`, `centre` and `unit` have an entry for each column.
+
+    `products` are those of z and the response. `values` are the rows' columns, if they are kept.
+    """
+
+    variables: list[Covariate]
+    monomials: list[tuple[int, ...]]
+    means: Array
+    centre: Array
+    unit: Array
+    inputs: dict[Any, Input]
+    products: CellSSCP | None = None
+    values: Array | None = None
+
+    @classmethod
+    def for_terms(
+        cls,
+        variables: list[Covariate],
+        terms: Sequence[Term],
+        complete: bool,
+        means: Array,
+        spreads: Array,
+        inputs: dict[Any, Input],
+    ) -> Self:
+        """Choose the monomials, and centre where that leaves the model as it was."""
+        spans = _spans(variables)
+        monomials = dict.fromkeys(
+            tuple(sorted(columns))
+            for term in terms
+            if term.covariates
+            for columns in itertools.product(*(spans[k] for k in term.covariates))
+        )
+        centred = [can_be_centred(terms, k, complete) for k in range(len(variables))]
+        centre = np.where(np.repeat(centred, [v.width for v in variables]), means, 0.0)
+        unit = power_of_two(np.maximum(spreads, np.abs(means - centre)))
+        return cls(variables, list(monomials), means, centre, unit, inputs)
+
+    @cached_property
+    def spans(self) -> list[range]:
+        """The columns of each covariate."""
+        return _spans(self.variables)
+
+    @cached_property
+    def _reference(self) -> tuple[Array, list[bool]]:
+        """The columns at the inputs' means, and which covariates could be computed from those."""
+        point, computed = self.means.copy(), [False] * len(self.variables)
+        for place, (variable, span) in enumerate(zip(self.variables, self.spans, strict=True)):
+            with suppress(HetanovaError):
+                point[span], computed[place] = self._evaluate_at(variable, {})[0], True
+        return point, computed
+
+    @property
+    def held(self) -> dict[Any, float]:
+        """The mean of each input, or of the covariate itself if it cannot be computed from them."""
+        held: dict[Any, float] = {}
+        for variable, span, computed in zip(
+            self.variables, self.spans, self._reference[1], strict=True
+        ):
+            if computed:
+                held |= {
+                    name: float(self.inputs[name].mean) for name in variable.expression.columns
+                }
+            elif variable.width == 1:
+                held[variable.code] = float(self.means[span[0]])
+        return held
+
+    @property
+    def precision(self) -> float:
+        """How large the columns' own rounding errors are beside their units."""
+        return float(np.finfo(float).eps * (1 + np.abs(self.centre / self.unit).max()))
+
+    def standardize(self, values: Array) -> Array:
+        """Measure columns from their centres, in their units."""
+        return (values - self.centre) / self.unit
+
+    def multiply(self, standardized: Array) -> Array:
+        """Give z, one monomial to a column."""
+        if self.monomials == [(column,) for column in range(len(self.unit))]:
+            return standardized
+        z = np.empty((len(standardized), len(self.monomials)), order="F")
+        for place, monomial in enumerate(self.monomials):
+            z[:, place] = standardized[:, list(monomial)].prod(1)
+        return z
+
+    def columns(self) -> Array:
+        """Give the columns of the fitted rows, which must have been kept."""
+        assert self.values is not None
+        return self.values
+
+    def z(self) -> Array:
+        """Give z for the fitted rows."""
+        return self.multiply(self.standardize(self.columns()))
+
+    def evaluate_new(self, frame: pd.DataFrame) -> Array:
+        """Give the columns for new rows."""
+        found = [as_columns(v.expression.evaluate_new(frame), v.code) for v in self.variables]
+        for variable, columns in zip(self.variables, found, strict=True):
+            if np.isinf(columns).any():
+                raise HetanovaError(f"{variable.code} is infinite in some of the new rows.")
+        return np.hstack(found)
+
+    def point(self, at: Mapping[Any, float] | None = None) -> Array:
+        """Give the columns where the inputs have the values `at`, or else their means.
+
+        So ``np.log(x)`` is the log of the mean of x. A covariate that cannot be computed from one
+        value of each input is held at its own mean.
+        """
+        at = dict(at or {})
+        for name in at:
+            self._check_name(name, "at=")
+        point = self._reference[0].copy()
+        for variable, span in zip(self.variables, self.spans, strict=True):
+            if variable.code in at and variable.width == 1:
+                point[span] = at[variable.code]
+            elif variable.code in at:
+                raise HetanovaError(f"{variable.code} has several columns, so it has no one value.")
+            elif at.keys() & variable.expression.columns:
+                point[span] = self._evaluate_at(variable, at)[0]
+        return point
+
+    def slope(self, name: Any, at: Mapping[Any, float] | None = None) -> Array:
+        """Give each column's derivative by one input, at `point`."""
+        self._check_name(name, "A slope")
+        at, slopes = dict(at or {}), np.zeros(len(self.unit))
+        for variable, span in zip(self.variables, self.spans, strict=True):
+            if name in (variable.code, variable.expression.name) and variable.width == 1:
+                slopes[span] = 1
+            elif name == variable.code:
+                raise HetanovaError(f"{name} has several columns, so it has no one slope.")
+            elif name in variable.expression.columns:
+                slopes[span] = self._derivative(variable, name, at)
+        return slopes
+
+    def _check_name(self, name: Any, asker: str) -> None:
+        if name not in self.inputs and all(name != variable.code for variable in self.variables):
+            raise HetanovaError(
+                f"{asker} needs a covariate of this model, and {name!r} is none. It has "
+                f"{listing(self.held)}."
+            )
+
+    def _evaluate_at(
+        self, variable: Covariate, at: Mapping[Any, Any], strict: bool = True
+    ) -> Array:
+        expression = variable.expression
+        if not expression.columns or not self.inputs.keys() >= {*expression.columns}:
+            raise HetanovaError(
+                f"{variable.code} depends on more than numeric columns, so it cannot be computed "
+                "at a chosen value. Write an interaction as x:C(g), or add it as a column."
+            )
+        given = {
+            name: np.atleast_1d(at.get(name, self.inputs[name].mean)) for name in expression.columns
+        }
+        if expression.name in given:
+            return given[expression.name][:, None]
+        arrays = np.broadcast_arrays(*given.values())
+        frame = pd.DataFrame(dict(zip(given, arrays, strict=True)), dtype=float)
+        columns = as_columns(expression.evaluate_new(frame), variable.code)
+        if strict and not np.isfinite(columns).all():
+            raise HetanovaError(f"{variable.code} is not defined at {dict(frame.iloc[0].items())}.")
+        return columns
+
+    def _derivative(self, variable: Covariate, name: Any, at: dict[Any, float]) -> Array:
+        """Extrapolate central differences (Richardson), with the longest step that has settled."""
+        self._evaluate_at(variable, at)
+        centre = at.get(name, self.inputs[name].mean)
+        steps = power_of_two(self.inputs[name].spread) * 2.0 ** -np.arange(8, 32)
+        for first in range(0, len(steps) - 4, 4):
+            points = centre + np.concatenate([steps[first:], -steps[first:]])
+            try:
+                values = self._evaluate_at(variable, at | {name: points}, strict=False)
+                break
+            except HetanovaError:
+                # A spline is not defined beyond its range, which shorter steps may stay within.
+                if first + 8 >= len(steps):
+                    raise
+        with np.errstate(all="ignore"):
+            plain = np.subtract(*np.split(values, 2)) / np.subtract(*np.split(points, 2))[:, None]
+            refined = plain[1:] + np.diff(plain, axis=0) / 3
+            changes = np.abs(np.diff(refined, axis=0)).max(1)
+            settled = changes <= 1e-7 * np.abs(refined[1:]).max(1) + 1e-10 * (
+                np.abs(np.nan_to_num(values)).max() / steps[0]
+            )
+        if not settled.any():
+            raise HetanovaError(f"{variable.code} has no slope at {name} = {centre:g}.")
+        return refined[1 + settled.argmax()]
+
+    def record(self, keep_rows: bool) -> dict[str, Any]:
+        """Give plain values."""
+        assert self.products is not None
+        inputs = self.inputs.items()
+        return {
+            "variables": [(v.code, v.expression.record(), v.width) for v in self.variables],
+            "monomials": self.monomials,
+            # The user's own function is not saved, and the point that it gave must not move.
+            "means": self._reference[0],
+            "centre": self.centre,
+            "unit": self.unit,
+            "inputs": {name: tuple(part if keep_rows else part[:2]) for name, part in inputs},
+            "products": self.products._asdict(),
+            "values": self.values if keep_rows else None,
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Rebuild from what `record` gave."""
+        stored = record["variables"]
+        return replace(
+            cls(**record),
+            variables=[Covariate(code, Expression.from_record(e), n) for code, e, n in stored],
+            inputs={name: Input(*part) for name, part in record["inputs"].items()},
+            products=CellSSCP(**record["products"]),
+        )
+
+
+def _spans(variables: Sequence[Covariate]) -> list[range]:
+    edges = itertools.accumulate((variable.width for variable in variables), initial=0)
+    return [range(*edge) for edge in itertools.pairwise(edges)]

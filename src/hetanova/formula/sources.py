@@ -1,0 +1,243 @@
+"""Evaluating a formula on rows in memory, or on group summaries."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import listing
+from hetanova.arrays import Array
+from hetanova.data import roles
+from hetanova.data.dataset import FROM_SUMMARIES, Dataset, Split, cross_present, refuse_gaps
+from hetanova.data.groupstats import GroupStats, parts_of
+from hetanova.data.hints import no_complete_row
+from hetanova.data.labels import Factor, Grouping, code_labels
+from hetanova.data.moments import merge_tallies
+from hetanova.data.response import as_series, infinite_response, to_floats
+from hetanova.data.rows import Rows, align, clean_rows
+from hetanova.errors import HetanovaError
+from hetanova.formula import syntax
+from hetanova.formula.covariates import (
+    Covariate,
+    Covariates,
+    Input,
+    Term,
+    as_columns,
+    centre_and_spread,
+)
+from hetanova.formula.expressions import Expression, column_names
+from hetanova.sscp import CellSSCP
+
+if TYPE_CHECKING:
+    from hetanova.formula.formula import Formula, FormulaFactor
+
+
+def read_rows(
+    formula: Formula, data: Any, missing: str, fetch: Callable[[Any], Any] | None = None
+) -> Dataset:
+    """Read a pandas frame, a mapping or records. `fetch` finds a column that `data` may lack."""
+    name = formula.response.name
+    values = [(name, formula.response.evaluate(data, as_numbers=True))]
+    values += [(v.labels.name, _evaluate(v, data)) for v in formula.variables]
+    (response, *columns), index = align(
+        [values[0], *((n, _first_column(v)) for n, v in values[1:])]
+    )
+    floats = to_floats(response, name)
+    formula.response.warn_of_undefined(data, floats)
+
+    coded, numbers, is_numeric = [], [], []
+    for variable, column, (label, value) in zip(
+        formula.variables, columns, values[1:], strict=True
+    ):
+        numeric = not variable.marked and (column.dtype.kind in "fiuc" or _is_wide(value))
+        if not numeric:
+            codes, factor = variable.code_labels(
+                as_series(value, label) if _is_wide(value) else column
+            )
+            numeric = variable.is_column and roles.holds_measurements(
+                variable.code, factor, len(codes), formula.is_crossed
+            )
+        is_numeric.append(numeric)
+        if numeric:
+            numbers.append((label, as_columns(value if _is_wide(value) else column, label)))
+            variable.labels.warn_of_undefined(data, numbers[-1][1])
+        else:
+            coded.append((codes, factor))
+    formula.settle(is_numeric)
+
+    rows = clean_rows(name, floats, coded, index, missing, numbers).detached()
+    covariates = None
+    if numbers:
+        variables = [(v.code, v.labels) for v in formula.numeric]
+        columns = [x for _, x in numbers]
+        complete = formula.has_complete_contrasts
+        covariates = read_covariates(rows, variables, columns, formula.terms, complete, data)
+        kept, spans = covariates.columns(), covariates.spans
+        formula.guard_slopes(lambda k: roles.looks_like_codes(kept[:, spans[k][0]]))
+    return Dataset.of_rows(rows, covariates, splitter(rows, covariates, data, fetch))
+
+
+def _evaluate(variable: FormulaFactor, data: Any) -> Any:
+    """Evaluate as labels, and again in floating point if that gives numbers."""
+    expression = variable.labels
+    try:
+        value = expression.evaluate(data)
+    except HetanovaError as error:
+        if variable.marked or variable.is_column:
+            raise
+        if variable.has_bar:
+            raise syntax.random_term() from error
+        return expression.evaluate(data, as_numbers=True)
+    if variable.marked or variable.is_column or variable.has_bar:
+        return value
+    kind = "f" if _is_wide(value) else as_series(value, variable.code).dtype.kind
+    if kind not in "fiu":
+        return value
+    available = column_names(data)
+    inputs = [_column(data, name) for name in expression.columns if name in available]
+    if all(getattr(column, "dtype", None) == np.float64 for column in inputs):
+        return value
+    # Small integers would overflow. Some code needs its integers, though, as an index does.
+    try:
+        return expression.evaluate(data, as_numbers=True)
+    except HetanovaError:
+        return expression.evaluate(data)
+
+
+def _column(data: Any, name: Any) -> Any:
+    return Expression.of_column(name).evaluate(data)
+
+
+def _is_wide(value: Any) -> bool:
+    return getattr(value, "ndim", 1) == 2 and value.shape[1] > 1
+
+
+def _first_column(value: Any) -> Any:
+    if not _is_wide(value):
+        return value
+    return value.iloc[:, 0] if isinstance(value, pd.DataFrame) else np.asarray(value)[:, 0]
+
+
+def read_covariates(
+    rows: Rows,
+    variables: Sequence[tuple[str, Expression]],
+    columns: Sequence[Array],
+    terms: Sequence[Term],
+    complete: bool,
+    data: Any,
+) -> Covariates:
+    """Reduce covariates, each with its code and expression. `columns` cover dropped rows too."""
+    if not len(rows.values):
+        pairs = zip(variables, columns, strict=True)
+        raise no_complete_row(rows.n_dropped, [c for (c, _), x in pairs if np.isnan(x).all()])
+    kept = slice(None) if rows.kept is None else rows.kept
+    named = [
+        (code, x) for (code, _), block in zip(variables, columns, strict=True) for x in block.T
+    ]
+    values = np.empty((len(rows.values), len(named)), order="F")
+    for place, (code, column) in enumerate(named):
+        values[:, place] = column[kept]
+        if np.isinf(values[:, place]).any():
+            raise infinite_response(code)
+    means, spreads = np.transpose([centre_and_spread(column) for column in values.T])
+
+    found = [Covariate(*pair, x.shape[1]) for pair, x in zip(variables, columns, strict=True)]
+    covariates = Covariates.for_terms(found, terms, complete, means, spreads, {})
+    inputs: dict[Any, Input] = {}
+    for (_, expression, width), (first, *_) in zip(found, covariates.spans, strict=True):
+        if isinstance(expression.tree, ast.Name) and width == 1:
+            inputs[expression.name] = Input(means[first], spreads[first], values[:, first])
+            continue
+        for name in expression.columns:
+            if name not in inputs and (given := _numbers(data, name, rows)) is not None:
+                inputs[name] = Input(*centre_and_spread(given), given)
+    covariates = replace(covariates, inputs=inputs, values=values)
+    products = CellSSCP.of_rows(rows.codes, len(rows.grouping), covariates.z(), rows.values)
+    return replace(covariates, products=products)
+
+
+def _numbers(data: Any, name: Any, rows: Rows) -> Array | None:
+    """Fetch an input for the kept rows, if it is one numeric column with a mean."""
+    if name not in column_names(data) or np.ndim(value := _column(data, name)) != 1:
+        return None
+    column = as_series(value, name)
+    if column.dtype.kind not in "fiu" or len(column) != len(rows.index):
+        return None
+    floats = to_floats(column, name)
+    floats = floats.copy() if rows.kept is None else floats[rows.kept]
+    return floats if np.isfinite(floats).all() else None
+
+
+def splitter(
+    rows: Rows, covariates: Covariates | None, data: Any, fetch: Callable[[Any], Any] | None = None
+) -> Callable[[list[Any]], Split]:
+    """Prepare to split the cells by other columns of the frame, as it is now."""
+    if isinstance(data, pd.DataFrame):
+        data = data.copy(deep=False)
+    return partial(_split_rows, rows, covariates, fetch or partial(_column, data))
+
+
+def _split_rows(
+    rows: Rows, covariates: Covariates | None, fetch: Callable[[Any], Any], names: list[Any]
+) -> Split:
+    coded = [(rows.codes, Factor("cell", list(range(len(rows.grouping)))))]
+    for name in names:
+        column = as_series(fetch(name), name)
+        if len(column) != len(rows.index):
+            raise HetanovaError(
+                f"The model has {len(rows.index)} rows but {name!r} has {len(column)}."
+            )
+        codes, factor = code_labels(column if rows.kept is None else column[rows.kept], name)
+        refuse_gaps([name], int((codes < 0).sum()))
+        coded.append((codes, factor))
+    codes, grouping = cross_present(coded)
+    z = np.empty((len(codes), 0)) if covariates is None else covariates.z()
+    return Split(grouping, CellSSCP.of_rows(codes, len(grouping), z, rows.values), codes)
+
+
+def read_summaries(formula: Formula, stats: GroupStats, missing: str) -> Dataset:
+    """Read each cell's moments. Cells that the formula does not tell apart are pooled."""
+    summarized, given, moments, n_dropped = parts_of(stats)
+    response = formula.response
+    if not isinstance(response.tree, ast.Name) or summarized not in ("y", response.name):
+        raise HetanovaError(
+            f"These are the summaries of {summarized!r}, and those of {response.code} do not "
+            f'follow from them. Write "{summarized} ~ ...".'
+        )
+    labels = pd.DataFrame({name: given.column(p) for p, name in enumerate(given.names)})
+    coded = [(np.zeros(len(given), int), Factor("all", [0]))]
+    for variable in formula.variables:
+        name = variable.labels.name
+        column = as_series(variable.labels.evaluate(labels), name)
+        if not variable.marked and column.dtype.kind in "fiuc":
+            raise HetanovaError(
+                f"{variable.code} is numeric, and a slope needs the individual rows. To compare "
+                f"its groups, write C({variable.code})."
+            )
+        if name in given.names and variable.levels is None:
+            position = given.names.index(name)
+            coded.append((given.cells[:, position], given.factors[position]))
+        else:
+            coded.append(variable.code_labels(column))
+        if (lost := coded[-1][0] < 0).any():
+            names = listing(given.labels[cell] for cell in np.flatnonzero(lost))
+            raise HetanovaError(f"{variable.code} is missing for the groups {names}.")
+    formula.settle([False] * len(formula.variables))
+    parents, cells = cross_present(coded)
+    grouping = Grouping(cells.factors[1:], cells.cells[:, 1:])
+    group_moments = merge_tallies([moments], parents, len(grouping))
+
+    def split(names: list[Any]) -> Split:
+        coded = [(parents, Factor("cell", list(range(len(grouping)))))]
+        coded += [(given.cells[:, p], given.factors[p]) for p in given.positions(names)]
+        codes, finer = cross_present(coded)
+        return Split(finer, CellSSCP.of_tally(merge_tallies([moments], codes, len(finer))))
+
+    pooled = GroupStats(response.name, grouping, group_moments, n_dropped)
+    return Dataset(pooled, FROM_SUMMARIES, split=split)

@@ -1,0 +1,1 @@
+"""What every engine shares: Wald statistics, denominator df, resampling and distributions."""

@@ -1,0 +1,84 @@
+"""From a Wald statistic Q on q df to an F test, for cell means and linear models alike.
+
+In units in which the estimated covariance has expectation I, A1 is the variance of its trace and
+A2 the sum of the variances of its entries. Equations and sections cite Volaufova (2009).
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hetanova.arrays import Array
+from hetanova.inference.outcome import Outcome, f_outcome
+
+# Closer than this, rounding would choose the eigenvectors, or the side of a rule's boundary.
+_TIE = 1e-8
+RULE = "A rule for extreme df applied (Volaufova 2009, section 2.5): "
+
+
+def johansen_outcome(statistic: Any, q: int, a1: Any, a2: Any) -> Outcome:
+    """Johansen (1980), which is Welch's test when each cell has its own mean."""
+    a = (a1 + 2 * a2) / (q + 2)
+    return f_outcome(statistic / (q + a2 - a), q, 2 * q / a)
+
+
+def kenward_roger_outcome(statistic: Any, q: int, a1: Any, a2: Any) -> Outcome:
+    """Kenward and Roger (1997), section 4, for q > 1. For q = 1 it is Johansen's test."""
+    b = (a1 + 6 * a2) / (2 * q)
+    g = ((q + 1) * a1 - (q + 4) * a2) / ((q + 2) * a2)
+    c1, c2, c3 = np.array([g, q - g, q + 2 - g]) / (3 * q + 2 * (1 - g))
+    inverse_mean = 1 - a2 / q
+    variance = 2 / q * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
+    rho = variance * inverse_mean**2 / 2
+    df = 4 + (q + 2) / (q * rho - 1)
+    multiplier = np.where(df > 2, df * inverse_mean / (df - 2), 1.0)
+    notes = (
+        (RULE + "the denominator df was 1 or less, so it and the scale were set to 1.", df <= 1),
+        (RULE + "the denominator df was below 2, so the scale was set to 1.", (df > 1) & (df <= 2)),
+        (
+            "The Kenward-Roger scale is negative with groups this small, so F is reported as 0 "
+            "and p as 1 whatever the means. Use 'parametric_bootstrap'.",
+            multiplier < 0,
+        ),
+    )
+    scaled = np.maximum(multiplier, 0) * statistic / q
+    return f_outcome(scaled, q, np.maximum(df, 1))._replace(notes=notes)
+
+
+def fai_cornelius_outcome(statistic: Any, deltas: Array, residual_df: Any) -> Outcome:
+    """Combine the df of the q independent components of Q: eqs. 13 to 15."""
+    q = deltas.shape[-1]
+    usable = deltas > 2 + _TIE
+    # Eq. 13 less q, summed so that it does not cancel when the df are large.
+    excess = np.where(usable, 2 / (deltas - 2), -1).sum(-1)
+    excess = np.where(usable.all(-1) | (np.abs(excess) > _TIE), excess, 0)
+    df = 2 * (excess + q) / excess  # eq. 14
+    too_large, too_small = df > residual_df * (1 + _TIE), df <= 0
+    df = np.where(too_small, 1.0, np.minimum(df, residual_df))
+    notes = (
+        (RULE + "components with df of 2 or less were left out.", ~usable.all(-1)),
+        (RULE + "the denominator df exceeded N - k and was set to N - k.", too_large),
+        (RULE + "the denominator df was not positive and was set to 1.", too_small),
+    )
+    return f_outcome(statistic / q, q, df)._replace(notes=notes)
+
+
+def eigen_loadings(scaled: Array, rank: int, nobs: Array, groups: Any = slice(None)) -> Array:
+    """Give the rows of P' S at length one, for the eigenvectors P of the covariance S S'.
+
+    `groups` tells which of the groups, of sizes `nobs`, each column of S belongs to.
+    """
+    _, singular, loadings = np.linalg.svd(scaled, full_matrices=False)
+    singular, loadings = singular[..., :rank], loadings[..., :rank, :]
+    tied = -np.diff(singular) <= _TIE * singular[..., :-1]
+    nobs = np.broadcast_to(nobs, (*scaled.shape[:-2], nobs.shape[-1]))
+    for case in map(tuple, np.argwhere(tied.any(-1))):
+        # Any basis of a tied eigenspace would do, and each gives other df. Take the limit in
+        # which the variances are nudged apart, by amounts that depend on the groups' order alone.
+        nudges = np.sqrt(1.0 + np.argsort(np.argsort(nobs[case], kind="stable")))[groups]
+        for run in np.split(np.arange(rank), np.flatnonzero(~tied[case]) + 1):
+            space = loadings[case][run]
+            loadings[case][run] = np.linalg.eigh((space * nudges) @ space.T)[1].T @ space
+    return loadings

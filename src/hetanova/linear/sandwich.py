@@ -1,0 +1,203 @@
+"""Least squares with the HC2 covariance of MacKinnon and White (1985), and its small-sample df.
+
+Let V be the estimated covariance of L b, in units in which its expectation is I. A1 is the variance
+of its trace, and A2 the sum of the variances of its entries. Both need working variances for the
+rows. Bell and McCaffrey take them to be equal, and `welch` estimates them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hetanova.arrays import Array
+from hetanova.inference.ddf import johansen_outcome
+from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
+from hetanova.linear import cautions
+from hetanova.linear.base import LinearMethod, LinearModel, Question, failure
+from hetanova.linear.hc2_df import Quartics, chunks
+from hetanova.linear.leverages import Digest, Rows, digest
+from hetanova.linear.ols import triangle
+from hetanova.references import OWN
+from hetanova.sscp import CellSSCP, ModelMatrix
+
+# The two kinds of working variances, as positions in a Digest.
+ESTIMATED, EQUAL = 0, 1
+_OURS = "hetanova's own extension of Welch's"
+_SINGULAR = (
+    "Too many residuals are zero or alike to estimate the covariance of what this hypothesis "
+    "compares. 'classic' still applies."
+)
+
+
+def cochran(model: Sandwich, question: Question) -> Outcome:
+    """The Wald test."""
+    statistic = model.wald(question)
+    return failure(_SINGULAR) if np.isnan(statistic) else chi2_outcome(statistic, question.rank)
+
+
+def welch(model: Sandwich, question: Question) -> Outcome:
+    """Johansen's (1980) correction, with A1 and A2 from the estimated working variances."""
+    statistic = model.wald(question)
+    if np.isnan(statistic):
+        return failure(_SINGULAR)
+    return johansen_outcome(statistic, question.rank, *model.variation(question.rows))
+
+
+def bell_mccaffrey(model: Sandwich, question: Question) -> Outcome:
+    """The approximate Hotelling test of Pustejovsky and Tipton (2018), each row its own cluster."""
+    statistic, q = model.wald(question), question.rank
+    if np.isnan(statistic):
+        return failure(_SINGULAR)
+    eta = q * (q + 1) / model.equal_variation(question.rows)[1]
+    df = eta - q + 1
+    if df <= 1e-8:
+        return failure(
+            f"There are too few observations to test {q} contrasts at once with it: its "
+            "denominator df are not positive."
+        )
+    return f_outcome(statistic * df / (eta * q), q, df)
+
+
+def _df(model: Sandwich, rows: Array, kind: int) -> Array:
+    return model.df(rows, kind)
+
+
+class Sandwich(LinearModel):
+    """Least squares with HC2. With covariates it needs `rows`, as they were given to `products`.
+
+    A cell is thin if it has a row of leverage 1, or rows that the model fits exactly and that no
+    other residual speaks for. Under `pool_thin` those rows take the pooled variance.
+    """
+
+    kind = "sandwich"
+    methods: ClassVar[Mapping[str, LinearMethod]] = {
+        "welch": LinearMethod(
+            welch,
+            partial(_df, kind=ESTIMATED),
+            _OURS,
+            cautions.sandwich_welch,
+            sources=(OWN, "Johansen 1980", "MacKinnon 1985"),
+        ),
+        "bell_mccaffrey": LinearMethod(
+            bell_mccaffrey,
+            partial(_df, kind=EQUAL),
+            "Bell and McCaffrey's, for each",
+            cautions.bell_mccaffrey,
+        ),
+        "cochran": LinearMethod(
+            cochran,
+            partial(_df, kind=ESTIMATED),
+            _OURS,
+            cautions.cochran,
+            sources=("MacKinnon 1985",),
+        ),
+    }
+
+    def __init__(
+        self,
+        matrix: ModelMatrix,
+        products: CellSSCP,
+        rows: Rows | None = None,
+        pool_thin: bool = False,
+        stored: Digest | None = None,
+    ) -> None:
+        super().__init__(matrix, products, pool_thin)
+        self._digest = kept = stored or digest(matrix, products, self.ols, rows, self.borrows)
+        self._points = matrix.expand(kept.cells, kept.z) @ self.ols.transform
+        self._thin_points = matrix.expand(kept.thin_cells, kept.thin_z) @ self.ols.transform
+        self.thin[kept.thin_cells] = True
+        self._lends = self.borrows and self.thin.any()
+
+    def covariance_name(self, method: str) -> str:
+        """Name the covariance."""
+        return "HC2"
+
+    def _quartics(self, kind: int) -> Quartics:
+        kept = self._digest
+        return Quartics(self._points, kept.weights[kind], kept.squares[kind], kept.high)
+
+    def _thin_shares(self, rows: Array) -> Array:
+        cells, positions = np.unique(self._digest.thin_cells, return_inverse=True)
+        shares = np.zeros((len(cells), len(rows)))
+        np.add.at(shares, positions, (self._thin_points @ rows.T) ** 2)
+        return shares.T
+
+    def _borrowed(self, rows: Array) -> Array:
+        """Give the root of what the pooled variance is multiplied by in the covariance."""
+        return self._thin_points @ rows.T
+
+    def _expected(self, rows: Array, kind: int) -> Array:
+        """Give the root of the covariance under the working variances."""
+        return self._digest.working @ rows.T if kind == ESTIMATED else rows.T
+
+    def errors(self, rows: Array, adjusted: bool = True) -> Array:
+        """Give the root of the HC2 covariance."""
+        errors = self._digest.meat @ rows.T
+        if not self._lends:
+            return errors
+        return np.concatenate([errors, self._borrowed(rows) * np.sqrt(self.ols.variance)])
+
+    def wald(self, question: Question) -> float:
+        """Compute Q; NaN if the covariance is singular."""
+        root = np.linalg.qr(self.errors(question.rows), mode="r")
+        singular = np.abs(root.diagonal()).min() <= self.ols.noise
+        return np.nan if singular else question.wald(root)
+
+    def variation(self, rows: Array, kind: int = ESTIMATED) -> tuple[float, float]:
+        """Give A1 and A2 for orthonormal rows of G."""
+        if kind == ESTIMATED:
+            rows = np.linalg.solve(triangle(self._expected(rows, kind)).T, rows)
+        first, second = self._quartics(kind).joint(rows)
+        if self._lends:
+            borrowed, overlap = self._borrowed(rows), self._digest.overlap[kind] @ rows.T
+            share, error = borrowed.T @ borrowed, self._digest.pooled_error[kind]
+            first += share.trace() * (2 * (overlap**2).sum() + error * share.trace())
+            second += (share * (2 * overlap.T @ overlap + error * share)).sum()
+        return 2 * first, 2 * second
+
+    def equal_variation(self, rows: Array) -> tuple[float, float]:
+        """Give A1 and A2 as equal variances would make them."""
+        return self.variation(rows, EQUAL)
+
+    def df(self, rows: Array, kind: int) -> Array:
+        """Give 2 / A1, Satterthwaite's df, for each row of G on its own."""
+        rows = rows / np.linalg.norm(self._expected(rows, kind), axis=0)[:, None]
+        sums = self._quartics(kind).each(rows)
+        if self._lends:
+            shares = (self._borrowed(rows) ** 2).sum(0)
+            overlaps = ((self._digest.overlap[kind] @ rows.T) ** 2).sum(0)
+            sums += shares * (2 * overlaps + self._digest.pooled_error[kind] * shares)
+        return 1 / sums
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def scaled_variances(self) -> tuple[Array, Array]:
+        """Each cell's residual mean square, and its df.
+
+        A lone residual says too little, so a cell of one row takes its working variance.
+        """
+        ols, nobs = self.ols, self.products.nobs
+        variances, df = ols.cell_variances(nobs)
+        lone = np.flatnonzero((nobs[ols.cells] == 1) & ~self.thin[ols.cells])
+        for some in chunks(len(lone), len(self._points)):
+            u, cells = ols.basis[lone[some]], ols.cells[lone[some]]
+            h = (u**2).sum(1)
+            variances[cells] = ((u @ self._digest.meat.T) ** 2).sum(1) / h
+            fourth = ((u @ self._points.T) ** 2) ** 2 @ self._digest.weights[EQUAL]
+            df[cells] = np.maximum(h**2 / fourth, 1)
+        missing = ~(variances > 0) | (self.thin & ~(variances > ols.noise**2)) | np.isnan(df)
+        variances[missing] = ols.variance if self.borrows else np.nan
+        df[missing] = ols.df if self.borrows else np.nan
+        return variances, df
+
+    def record(self) -> dict[str, Any]:
+        """Add what was kept of the rows."""
+        return super().record() | {"digest": self._digest._asdict()}
+
+    @classmethod
+    def _arguments(cls, record: Mapping[str, Any]) -> dict[str, Any]:
+        return {"stored": Digest(**record["digest"])}

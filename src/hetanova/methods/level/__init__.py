@@ -1,1 +1,0 @@
-"""How well a test holds its level at a design. docs/notes.md gives the evidence."""

@@ -1,1 +1,0 @@
-"""Models, their results, and the hypotheses that can be tested on them."""

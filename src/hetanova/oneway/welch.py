@@ -1,0 +1,69 @@
+"""Tests that weight each mean by its own precision. Numerals cite Hartung et al. (2002)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hetanova.arrays import Moments
+from hetanova.errors import HetanovaError
+from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
+from hetanova.inference.wald import Contrast, wald, weighted_deviations
+
+
+def cochran(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Cochran's Q against chi-square, test (ii); the Wald test for a general L."""
+    q = wald(moments, contrast)
+    return chi2_outcome(q.statistic, q.rank)
+
+
+def welch(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Welch (1951), test (iii), in the form Johansen (1980) gave it for a general L."""
+    q = wald(moments, contrast)
+    a = q.variance_error(moments)
+    statistic = q.statistic / (q.rank + 2 * (q.rank - 1) / (q.rank + 2) * a)
+    return f_outcome(statistic, q.rank, q.rank * (q.rank + 2) / (3 * a))
+
+
+def bell_mccaffrey(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Bell and McCaffrey (2002); for several rows, the HTZ test of Pustejovsky and Tipton (2018).
+
+    With one mean per cell, the HC2 covariance is C. The df are those that equal variances would
+    give, so they depend on the sizes and L alone.
+    """
+    q = wald(moments, contrast)
+    working = wald(moments._replace(variances=np.ones_like(moments.variances)), contrast)
+    eta = q.rank * (q.rank + 1) / (2 * working.variance_error(moments))
+    too_few = eta - q.rank + 1 < 1e-9
+    df = np.where(too_few, np.nan, eta - q.rank + 1)
+    note = "The groups are too small for this many comparisons: no denominator df are left."
+    outcome = f_outcome(q.statistic * df / (eta * q.rank), q.rank, df)
+    return outcome._replace(notes=((note, too_few),))
+
+
+def adjusted_welch(moments: Moments, *, deltas: tuple[float, float] = (2, 1)) -> Outcome:
+    """Welch's test with weights n / (phi s^2), test (vii)."""
+    try:
+        first, second = map(float, deltas)
+    except (TypeError, ValueError) as error:
+        raise HetanovaError(
+            f"deltas must be two numbers such as (2, 1), not {deltas!r}."
+        ) from error
+    if not np.isfinite([first, second]).all():
+        raise HetanovaError(f"deltas must be finite, not {deltas!r}.")
+    least = max(-first, -second)
+    phi = np.where(moments.nobs > least, (moments.nobs + first) / (moments.nobs + second), np.nan)
+    too_small = f"With deltas={deltas!r}, every group needs more than {least:g} observations."
+    outcome = welch(moments._replace(variances=phi * moments.variances))
+    return outcome._replace(notes=((too_small, np.isnan(phi).any(-1)),))
+
+
+def alexander_govern(moments: Moments) -> Outcome:
+    """Alexander and Govern (1994): each group's t, normalized by Hill's (1970) series."""
+    weights = moments.nobs / moments.variances
+    deviations, _ = weighted_deviations(moments.means, weights)
+    a = moments.df - 0.5
+    b = 48 * a**2
+    c2 = a * np.log1p(weights * deviations**2 / moments.df)
+    series = (((4 * c2 + 33) * c2 + 240) * c2 + 855) / (10 * b**2 + 8 * b * c2**2 + 1000 * b)
+    z2 = c2 * (1 + (c2 + 3) / b - series) ** 2
+    return chi2_outcome(z2.sum(-1), moments.n_groups - 1)

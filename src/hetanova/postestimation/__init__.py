@@ -1,0 +1,1 @@
+"""Questions put to a fit: terms, marginal means, contrasts, pairs and effect sizes."""

@@ -1,0 +1,285 @@
+"""AssumptionsResult: how unequal the variances are, and how normal the groups look."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hetanova.arrays import Array, GroupMoments, Samples
+from hetanova.data.groupstats import require_sizes
+from hetanova.errors import NotApplicableError
+from hetanova.fits.cells import of_independent_groups
+from hetanova.fits.fit import Fit
+from hetanova.oneway.needs import EACH_VARIANCE
+from hetanova.render import apa
+from hetanova.render.apa_table import table_of
+from hetanova.render.document import Report, Summarized
+from hetanova.render.grid import label_text
+from hetanova.render.layout import described
+from hetanova.storage import Stored
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+_SHAPE_LEVEL, _MOST_NAMED = 0.05, 5
+_CHI_SQUARE = "\N{GREEK SMALL LETTER CHI}²"
+_VARIANCE_TESTS = {
+    "levene": ("Levene's test (about the medians)", "F"),
+    "bartlett": ("Bartlett's test", _CHI_SQUARE),
+    "fligner": ("The Fligner-Killeen test", _CHI_SQUARE),
+}
+_NEEDS_ROWS = "Needs the individual rows."
+_ADVICE = (
+    "These checks describe the data. Do not let them choose the test: pre-testing distorts its "
+    "level. For groups without covariates or blocks, compare(size=True) measures each test."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AssumptionsResult(Stored, Summarized, tag="assumptions"):
+    """Checks of equal variances and of normality. They inform; they never choose the test.
+
+    Attributes
+    ----------
+    variance_tests : DataFrame
+        Rows "levene" (about the medians), "bartlett" and "fligner", with `statistic`, `df_num`,
+        `df_denom`, `pvalue` and `note`.
+    variance_ratio : float
+        The largest variance over the smallest.
+    groups : DataFrame
+        Each group's `nobs`, `sd`, `skewness` (the moment coefficient, as in SciPy), and the
+        `statistic` and `pvalue` of its Shapiro-Wilk test, with a `note`.
+
+    Examples
+    --------
+    >>> import hetanova as ha
+    >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+    >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+    >>> round(res.assumptions().variance_ratio, 1)
+    9.0
+    """
+
+    variance_tests: pd.DataFrame
+    variance_ratio: float
+    groups: pd.DataFrame
+    _n_dropped: int = 0
+    _notes: tuple[str, ...] = ()
+
+    def report(self) -> str:
+        """Write the checks in APA style.
+
+        Returns
+        -------
+        str
+            A paragraph on the variances, with Levene's test (Bartlett's if there are no rows),
+            and on the groups' shapes.
+
+        Examples
+        --------
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+        >>> res.assumptions().report()[:49]
+        'The largest variance was 9.00 times the smallest.'
+        """
+        sentences = [*_on_variances(self), *_on_shapes(self.groups)]
+        return apa.paragraph(*sentences, n_dropped=self._n_dropped, notes=self._notes)
+
+    def summary(self) -> Summary:
+        """Summarize the checks.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints as text, and has `as_html`, `as_latex` and `as_csv`.
+
+        Examples
+        --------
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+        >>> "levene" in res.assumptions().summary().as_text()
+        True
+        """
+        shapiro = {"statistic": "Shapiro-Wilk W", "pvalue": "Shapiro-Wilk p"}
+        tables = [self.variance_tests, self.groups.rename(columns=shapiro)]
+        tables = [t if t["note"].any() else t.drop(columns="note") for t in tables]
+        facts = {
+            "Largest variance over smallest": self.variance_ratio,
+            "Dropped rows": self._n_dropped or None,
+        }
+        return Report("Assumption checks", facts, tables, [*self._notes, _ADVICE]).summary()
+
+
+def _on_variances(checks: AssumptionsResult) -> list[str]:
+    ratio, tests = checks.variance_ratio, checks.variance_tests.dropna(subset="pvalue")
+    sentences = []
+    if np.isfinite(ratio):
+        sentences.append(f"The largest variance was {apa.number(ratio)} times the smallest.")
+    elif (checks.groups["sd"] == 0).any():
+        sentences.append("At least one group did not vary.")
+    if tests.empty:
+        return [*sentences, "Equality of the variances could not be tested."]
+    test = tests.iloc[0]
+    title, symbol = _VARIANCE_TESTS[test.name]
+    figure = apa.statistic(symbol, test["statistic"], test["df_num"], test["df_denom"])
+    return [*sentences, f"{title} gave {figure}, {apa.p_value(test['pvalue'])}."]
+
+
+def _on_shapes(groups: pd.DataFrame) -> list[str]:
+    tested = groups.dropna(subset="pvalue")
+    if tested.empty:
+        return ["Normality could not be tested."]
+    low, high = (apa.number(end) for end in tested["skewness"].agg(["min", "max"]))
+    skew = f"Skewness ranged from {low} to {high}." if low != high else f"Skewness was {low}."
+    unusual = tested[tested["pvalue"] <= _SHAPE_LEVEL].sort_values("pvalue")
+    named = [
+        f"{label_text(label)} ({apa.statistic('W', row.statistic)}, {apa.p_value(row.pvalue)})"
+        for label, row in unusual.iloc[:_MOST_NAMED].iterrows()
+    ]
+    found = f"{len(unusual) or 'none'} of {apa.count(len(tested), 'group')}"
+    which = f"{', among them' if len(unusual) > len(named) else ':'} {apa.series(named)}"
+    sentences = [
+        skew,
+        f"Shapiro-Wilk tests, each at the {apa.level(_SHAPE_LEVEL)} level, found a departure from "
+        f"normality in {found}{which if named else ''}.",
+    ]
+    if untested := len(groups) - len(tested):
+        sentences.append(f"Normality could not be tested in {apa.count(untested, 'other group')}.")
+    return sentences
+
+
+@table_of.register
+def _(checks: AssumptionsResult) -> pd.DataFrame:
+    return described(
+        checks.groups.copy(),
+        caption="Spread and shape of each group",
+        headings={"statistic": "Shapiro-Wilk W"},
+        notes=[*_on_variances(checks), *checks._notes],
+        n_dropped=checks._n_dropped,
+    )
+
+
+class _Groups(NamedTuple):
+    """What is checked. `obstacle` says why the variances cannot be compared, if they cannot."""
+
+    group_moments: GroupMoments
+    samples: Samples | None
+    index: pd.Index
+    obstacle: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def _groups_of(fit: Fit) -> _Groups:
+    dataset = fit.dataset
+    require_sizes(dataset.group_moments, "assumptions()")
+    shares_subjects = fit.nobs < dataset.nobs
+    if not shares_subjects:
+        try:
+            of_independent_groups(fit, "assumptions()")
+        except NotApplicableError:
+            return _residual_groups(fit)
+    samples = dataset.rows("assumptions()").samples if dataset.has_rows else None
+    obstacle = "Needs independent groups, and these share subjects." if shares_subjects else ""
+    return _Groups(dataset.group_moments, samples, dataset.grouping.index(), obstacle)
+
+
+def _residual_groups(fit: Fit) -> _Groups:
+    """Sort the residuals by the factors that have variances of their own.
+
+    Where those groups are too small to show a spread, as with blocks, the first factor serves.
+    """
+    rows = fit.dataset.rows("assumptions()")
+    grouping, codes = rows.grouping, rows.codes
+    index, by = pd.Index(["all rows"]), ""
+    if grouping.factors:
+        named = fit.variances().index.names
+        factors = [p for p, name in enumerate(grouping.names) if name in named]
+        places, margin = grouping.margin(factors or list(range(len(grouping.factors))))
+        if np.median(np.bincount(places, rows.nobs)) < 3:
+            places, margin = grouping.margin([0])
+        codes, index, by = places[codes], margin.index(), f", by {margin.title}"
+    residuals = fit.residuals().to_numpy()
+    samples = Samples(residuals[np.argsort(codes, kind="stable")], np.bincount(codes))
+    note = (
+        f"These are checks of the residuals{by}. Residuals vary a little less than the errors do "
+        "and are not quite independent, so the p-values are approximate."
+    )
+    obstacle = "" if len(index) > 1 else "Needs a factor in the formula."
+    return _Groups(samples.group_moments(), samples, index, obstacle, (note,))
+
+
+@np.errstate(all="ignore")
+def check_assumptions(fit: Fit) -> AssumptionsResult:
+    """Run every check that the data allow."""
+    group_moments, samples, index, obstacle, notes = _groups_of(fit)
+    # Division by a power of two is exact, so tied deviations stay tied.
+    pieces = (
+        None if samples is None else [piece / group_moments.scale for piece in samples.pieces()]
+    )
+    with warnings.catch_warnings():
+        # What SciPy would warn of goes into the notes.
+        warnings.simplefilter("ignore")
+        if obstacle:
+            tests = {name: {"note": obstacle} for name in _VARIANCE_TESTS}
+        else:
+            tests = {
+                "levene": _spread_test(scipy.stats.levene, pieces, (group_moments.nobs - 1).sum()),
+                "bartlett": _bartlett(group_moments, index.tolist()),
+                "fligner": _spread_test(scipy.stats.fligner, pieces, np.nan),
+            }
+        shapes = list(map(_shape, pieces)) if pieces else [{"note": _NEEDS_ROWS}] * len(index)
+    columns = ["statistic", "df_num", "df_denom", "pvalue", "note"]
+    variance_tests = pd.DataFrame(tests.values(), pd.Index(tests, name="method"), columns)
+    groups = pd.DataFrame(shapes, index, ["skewness", "statistic", "pvalue", "note"])
+    groups.insert(0, "sd", group_moments.sds)
+    groups.insert(0, "nobs", group_moments.nobs.astype(np.int64))
+    known = group_moments.variances[group_moments.nobs > 1]
+    comparable = len(known) > 1 and not obstacle
+    return AssumptionsResult(
+        variance_tests=variance_tests,
+        variance_ratio=float(known.max() / known.min()) if comparable else np.nan,
+        groups=groups,
+        _n_dropped=fit.n_dropped,
+        _notes=(*fit.dataset.notes(), *notes),
+    )
+
+
+def _spread_test(test: Any, pieces: list[Array] | None, df_denom: float) -> dict[str, Any]:
+    if pieces is None:
+        return {"note": _NEEDS_ROWS}
+    if min(map(len, pieces)) < 2 or max(map(len, pieces)) < 3:
+        return {"note": "Needs two rows in every group, and three in some."}
+    statistic, pvalue = test(*pieces, center="median")
+    if not np.isfinite(statistic):
+        return {"note": "The distances from the medians do not vary within groups."}
+    df = {"df_num": len(pieces) - 1.0, "df_denom": df_denom}
+    return {"statistic": statistic, "pvalue": pvalue, "note": ""} | df
+
+
+def _bartlett(group_moments: GroupMoments, labels: list[Any]) -> dict[str, Any]:
+    """Bartlett (1937), written out because SciPy's cannot start from summaries."""
+    if not EACH_VARIANCE.met(group_moments):
+        reason = EACH_VARIANCE.obstacle(group_moments, labels)
+        return {"note": f"Not defined: {reason}."}
+    moments, _ = group_moments.standardized()
+    df, df_num = moments.df, moments.n_groups - 1.0
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * df_num)
+    statistic = max(df @ np.log(moments.pooled().variances / moments.variances), 0) / correction
+    pvalue = scipy.special.chdtrc(df_num, statistic)
+    return {"statistic": statistic, "df_num": df_num, "pvalue": pvalue, "note": ""}
+
+
+def _shape(values: Array) -> dict[str, Any]:
+    if len(values) < 3 or np.ptp(values) == 0:
+        return {"note": "Needs three rows that are not all equal."}
+    values = (values - values[0]) / np.ptp(values)
+    statistic, pvalue = map(float, scipy.stats.shapiro(values))
+    note = "The p-value is rough above 5,000 rows." if len(values) > 5000 else ""
+    skewness = scipy.stats.skew(values)
+    return {"skewness": skewness, "statistic": statistic, "pvalue": pvalue, "note": note}

@@ -1,0 +1,100 @@
+"""The test of each term of a model, and tables of tests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetanova.arguments import check_choice, listing
+from hetanova.design.hypothesis import Hypothesis
+from hetanova.errors import HetanovaError
+from hetanova.fits.anova_result import TEST_COLUMNS, AnovaResult, row_of
+from hetanova.fits.fit import Fit, UntestableError
+from hetanova.render.layout import described
+
+_TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
+
+
+def read_type(typ: Any) -> int:
+    """Accept a type of sums of squares as a number or a Roman numeral."""
+    check_choice("typ", typ, _TYPES)
+    return _TYPES[typ]
+
+
+def tested(fit: Fit, hypothesis: Hypothesis) -> AnovaResult:
+    """Test a hypothesis for a table, where one that cannot be tested is NaN with its reason."""
+    if hypothesis.obstacle is not None:
+        return fit.untested(hypothesis.text, hypothesis.obstacle)
+    try:
+        return fit.test(hypothesis)
+    except UntestableError as error:
+        return fit.untested(hypothesis.text, str(error))
+
+
+def term_tests(fit: Fit, typ: int, grand_mean: bool = False) -> dict[str, tuple[AnovaResult, int]]:
+    """Test each term; also give the number of rows of its hypothesis."""
+    design = fit.design
+    has_intercept = design.terms[0].name == "Intercept"
+    if not design.is_one_way or (grand_mean and typ < 3 and not has_intercept):
+        hypotheses = design.term_hypotheses(typ, grand_mean)
+        return {name: (tested(fit, h), len(h.matrix)) for name, h in hypotheses.items()}
+    # The omnibus test serves every method, and any number of groups.
+    tests = {}
+    if grand_mean and typ == 3 and has_intercept and fit.tests_hypotheses:
+        tests["Intercept"] = tested(fit, design.grand_mean()), 1
+    return tests | {design.terms[-1].name: (fit.omnibus(), fit.df_model)}
+
+
+def term_hypothesis(fit: Fit, term: Any, typ: int) -> Hypothesis:
+    """Find one term's hypothesis, by the name in the table or by its factors' names."""
+    design = fit.design
+    hypotheses = design.term_hypotheses(typ)
+    if isinstance(term, str) and term in hypotheses:
+        return hypotheses[term]
+    try:
+        factors = set(design.grouping.positions(term))
+    except HetanovaError:
+        factors = set()
+    for known in design.terms:
+        is_of_factors = len(known.factors) == _n_parts(known.name)
+        if factors and is_of_factors and factors == set(known.factors):
+            return hypotheses[known.name]
+    raise HetanovaError(f"{term!r} is not a term of this model. It has {listing(hypotheses, 20)}.")
+
+
+def _n_parts(name: str) -> int:
+    """Count a term's factors and covariates: the colons outside any brackets part them."""
+    depth, count = 0, 1
+    for character in name:
+        depth += (character in "([{") - (character in ")]}")
+        count += character == ":" and depth == 0
+    return count
+
+
+def anova_table(fit: Fit, typ: int) -> pd.DataFrame:
+    """Tabulate the terms' tests."""
+    tests = term_tests(fit, typ)
+    names = pd.Index(list(tests), dtype=str, name="term")
+    table = tests_frame(fit, [test for test, _ in tests.values()], names)
+    return described(table, typ=None if fit.design.is_one_way else typ)
+
+
+def tests_frame(fit: Fit, tests: Sequence[AnovaResult], index: pd.Index) -> pd.DataFrame:
+    """Tabulate tests that share a method."""
+    # Typed columns build a frame several times faster than rows do.
+    rows, is_simulated = [*map(row_of, tests)], any(test.mc_stderr is not None for test in tests)
+    names = [name for name in TEST_COLUMNS if is_simulated or name != "mc_stderr"]
+    columns = {name: np.array([row[name] for row in rows], float) for name in names}
+    return described(
+        pd.DataFrame(columns | {"note": [row["note"] for row in rows]}, index, copy=False),
+        title=fit.method.title,
+        symbol=fit.method.symbol,
+        estimand=fit.compares,
+        response=fit.dataset.response,
+        n_dropped=fit.n_dropped,
+        unit=fit.unit,
+        row_diagnostics=[note for test in tests for note in test.notes],
+    )

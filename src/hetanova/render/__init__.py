@@ -1,0 +1,1 @@
+"""Finished results as text, HTML, LaTeX, CSV and figures."""

@@ -1,0 +1,56 @@
+"""What a result says, before it is put in any format."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from hetanova.render.grid import Grid, format_value, grid_of, label_text
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+__all__ = ["Report", "Summarized", "format_value", "label_text"]
+
+_MOST_ROWS = 500
+
+
+class Report(NamedTuple):
+    """A title, facts, tables and notes."""
+
+    title: str
+    facts: Mapping[str, Any]
+    frames: Sequence[pd.DataFrame] = ()
+    notes: Sequence[str] = ()
+
+    def grids(self) -> list[Grid]:
+        """Format the facts and the tables."""
+        facts = [[f"{k}:", format_value(v)] for k, v in self.facts.items() if v is not None]
+        return [Grid(None, facts, 2), *(grid_of(frame.iloc[:_MOST_ROWS]) for frame in self.frames)]
+
+    def all_notes(self) -> list[str]:
+        """Give the notes, with one for each table that is cut short."""
+        cut = [len(frame) for frame in self.frames if len(frame) > _MOST_ROWS]
+        return [*self.notes, *(f"A table shows the first {_MOST_ROWS} of {n:,} rows." for n in cut)]
+
+    def summary(self) -> Summary:
+        """Build a statsmodels Summary; only now is statsmodels imported."""
+        from hetanova.render.summaries import SafeSummary
+
+        return SafeSummary(self.title, self.grids(), self.all_notes())
+
+
+class Summarized:
+    """Shows a result's summary at the prompt and in a notebook."""
+
+    def summary(self) -> Summary:
+        """Summarize the result."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,320 @@
+"""From a frame to the columns and notes of a table for publication."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+import string
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hetanova.diagnostic import diagnostics_of
+from hetanova.render import apa
+from hetanova.render.grid import is_pvalue, label_text
+
+_ATTRS_KEY = "hetanova"
+_OMEGA, _ETA = "\N{GREEK SMALL LETTER OMEGA}²", "\N{GREEK SMALL LETTER ETA}²"
+_EPSILON = "\N{GREEK SMALL LETTER EPSILON}²"
+MEASURES = {"eta_squared": _ETA, "omega_squared": _OMEGA, "epsilon_squared": _EPSILON, "f2": "f²"}
+# Statistical symbols are set in italics.
+_SYMBOLS = {
+    "nobs": "n", "mean": "M", "sd": "SD", "se": "SE", "df": "df", "df_num": "df1",
+    "df_denom": "df2", "pvalue": "p", "PR(>F)": "p", "F": "F", "std_difference": "d",
+}  # fmt: skip
+_WORDS = MEASURES | {
+    "pvalue_adjusted": "Adjusted p", "mc_stderr": "Monte Carlo SE", "n_groups": "Groups",
+    "n_dropped": "Dropped", "reject": "Significant", "probability": "Probability of superiority",
+}  # fmt: skip
+_OWN_LABELS = ("term", "method", "measure", "contrast", "response", "letters")
+_IN_THE_RESPONSES_UNIT = ("estimate", "mean", "sd", "se", "ci_low", "ci_high")
+_RATES = ("rate", "power", "actual_size")
+_REMARKS = ("definition", "note")
+
+
+class Column(NamedTuple):
+    """Numbers share their decimals, so that they align when set flush right."""
+
+    heading: str
+    cells: list[str]
+    is_numeric: bool = False
+    is_symbol: bool = False
+
+
+class Layout(NamedTuple):
+    """A table in no format yet. `marks` ties each row to the `row_notes` of that name."""
+
+    title: str | None
+    columns: list[Column]
+    marks: list[str]
+    note: str
+    row_notes: dict[str, str]
+
+
+def described(frame: pd.DataFrame, **about: Any) -> pd.DataFrame:
+    """Record in a table's `attrs` what its numbers are, for `apa_table`.
+
+    The keys are `title` (of the test), `symbol`, `typ`, `alpha`, `estimand`, `response`, `ratio`,
+    `n_dropped` and its `unit`, `notes`, the table's own `caption`, `headings` by column, and the
+    `factor` whose levels are paired.
+    """
+    given = {key: value for key, value in about.items() if value is not None}
+    if "response" in given:
+        given["response"] = str(given["response"])
+    frame.attrs[_ATTRS_KEY] = about_table(frame) | given
+    return frame
+
+
+def about_table(frame: pd.DataFrame) -> dict[str, Any]:
+    """Give what `described` has recorded."""
+    return dict(frame.attrs.get(_ATTRS_KEY, {}))
+
+
+@diagnostics_of.register
+def _(frame: pd.DataFrame) -> list[str]:
+    about = about_table(frame)
+    return [*about.get("notes", ()), *about.get("row_diagnostics", ())]
+
+
+def layout_of(frame: pd.DataFrame, digits: int) -> Layout:
+    """Format every column of one of the library's tables, or of any other."""
+    about = about_table(frame)
+    labels, body = _labels(frame, about)
+    remarks = _remarks(frame)
+    body = body.loc[:, [name not in _REMARKS for name in body.columns]]
+    columns = labels + _values(body, about, digits)
+
+    distinct = dict.fromkeys(itertools.chain.from_iterable(remarks))
+    general = [text for text in distinct if all(text in own for own in remarks)]
+    names = dict(zip((text for text in distinct if text not in general), _marks(), strict=False))
+    marks = [",".join(names[text] for text in own if text in names) for own in remarks]
+    note = " ".join(dict.fromkeys(filter(None, [*_general_notes(body, about), *general])))
+    return Layout(about.get("caption"), columns, marks, note, {v: k for k, v in names.items()})
+
+
+def _marks() -> Any:
+    for size in itertools.count(1):
+        yield from map("".join, itertools.product(string.ascii_lowercase, repeat=size))
+
+
+def _remarks(frame: pd.DataFrame) -> list[list[str]]:
+    columns = [_texts(column) for name, column in frame.items() if name in _REMARKS]
+    # The tables of anova_lm keep statsmodels' columns, and their notes beside them.
+    if isinstance(by_row := frame.attrs.get("notes"), Mapping):
+        columns.append([" ".join(by_row.get(label, ())) for label in frame.index])
+    rows = zip(*columns, strict=True) if columns else [()] * len(frame)
+    return [[_sentence(text) for text in row if text] for row in rows]
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def _general_notes(body: pd.DataFrame, about: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if "title" in about and "statistic" in body:
+        kind = f", with Type {'I' * about['typ']} hypotheses" if about.get("typ") else ""
+        notes.append(f"{about['title']}{kind}.")
+    if "response" in about and "estimand" in about and "estimate" in body:
+        on_own_scale = about["estimand"].endswith("geometric mean")
+        name = (apa.without_log if on_own_scale else apa.variable_name)(about["response"])
+        notes.append(f"The estimates are {about['estimand']}s of {name}.")
+    notes += about.get("notes", ())
+    if "std_difference" in body and body["std_difference"].notna().any():
+        notes.append("d is the difference of the means divided by the root of the mean variance.")
+    return [*notes, apa.dropped(about.get("n_dropped", 0), about.get("unit", "row"))]
+
+
+def _texts(values: Any) -> list[str]:
+    def text(value: Any) -> str:
+        if value is None or value is pd.NA or value is pd.NaT:
+            return ""
+        return "" if isinstance(value, float) and math.isnan(value) else label_text(value)
+
+    return [text(value) for value in values.tolist()]
+
+
+def _labels(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[list[Column], pd.DataFrame]:
+    """Split off what names the rows. It stays text even where it is a number, such as a dose."""
+    names, index = frame.columns.tolist(), frame.index
+    has_pairs = "group1" in names and "group2" in names
+    n_leading = 0
+    if has_pairs:
+        n_leading = max(names.index("group1"), names.index("group2")) + 1
+    elif names[0] == "response" and "nobs" in names:
+        n_leading = names.index("nobs")
+    counts_rows = index.names == [None] and pd.api.types.is_integer_dtype(index)
+    is_hidden = counts_rows and (n_leading or sorted(index) == list(range(len(index))))
+    parts = [] if is_hidden else [index.get_level_values(level) for level in range(index.nlevels)]
+    parts += [frame.iloc[:, place] for place in range(n_leading)]
+    if "PR(>F)" in names and index.names == [None] and not is_hidden:
+        parts[0] = parts[0].rename("term")
+
+    columns = []
+    for part in parts:
+        cells = _texts(part)
+        if part.name == "term":
+            cells = list(map(apa.term_name, cells))
+        elif part.name == "measure":
+            is_partial = [
+                text.startswith("partial") for text in _texts(frame.get("definition", part))
+            ]
+            cells = [_measure_name(name, any(is_partial)) for name in cells]
+        if has_pairs and part.name == "group2":
+            pairs = zip(frame["group1"].tolist(), frame["group2"].tolist(), strict=True)
+            ratio, factor = about.get("ratio", False), about.get("factor")
+            cells = [" ".join(pair_parts(*pair, ratio, factor)) for pair in pairs]
+            columns.append(Column("Comparison", cells))
+        elif not (has_pairs and part.name == "group1"):
+            columns.append(Column(_label_heading(part.name), cells))
+    return columns, frame.iloc[:, n_leading:]
+
+
+def pair_parts(first: Any, second: Any, ratio: bool, factor: Any) -> tuple[str, str]:
+    """Name a comparison in the direction of its estimate, in two halves: "b" and "/ a"."""
+    sign = "/" if ratio else apa.MINUS
+    return group_name(second, factor), f"{sign} {group_name(first, factor)}"
+
+
+def group_name(label: Any, factor: Any) -> str:
+    """Name a group. A number needs its factor before it, "dose 2", or pairs read as arithmetic."""
+    text = label_text(label)
+    is_number = isinstance(label, numbers.Number) or text.replace(".", "").isdigit()
+    return f"{apa.variable_name(factor)} {text}" if is_number and factor is not None else text
+
+
+def _measure_name(name: str, is_partial: bool) -> str:
+    return "Partial " * is_partial + MEASURES.get(name, name)
+
+
+def _label_heading(name: Any) -> str:
+    if name is None:
+        return ""
+    return name.capitalize() if name in _OWN_LABELS else label_text(name)
+
+
+def _values(body: pd.DataFrame, about: Mapping[str, Any], digits: int) -> list[Column]:
+    numeric = {name: _floats(column) for name, column in body.items() if _is_numeric(column)}
+    in_unit = [numeric[name] for name in _IN_THE_RESPONSES_UNIT if name in numeric]
+    unit_digits = max((_visible(values, digits) for values in in_unit), default=digits)
+    is_rate = any(name in numeric for name in _RATES)
+    if is_rate:
+        unit_digits = digits + 1
+    stems = [name[:-4] for name in numeric if isinstance(name, str) and name.endswith("_low")]
+    highs = {f"{stem}_low": f"{stem}_high" for stem in stems if f"{stem}_high" in numeric}
+    # An interval is printed in the manner of the column that it belongs to.
+    bounded = is_rate or (not {"estimate", "mean"} & {*numeric} and any(map(_is_share, numeric)))
+
+    columns = []
+    for name, column in body.items():
+        if column.isna().all() and len(body.columns) > 1 and (name in _SYMBOLS or name in _WORDS):
+            continue
+        heading, is_symbol = _heading(name, body, about)
+        if not _is_numeric(column):
+            columns.append(Column(heading, _words(column)))
+        elif name in highs:
+            heading, style = _interval_heading(numeric, about), (unit_digits, bounded)
+            if name != "ci_low":
+                heading = f"{apa.capitalized(name[:-4].replace('_', ' '))} interval"
+                style = (digits + 1, True) if name == "size_low" else (unit_digits, False)
+            ends = zip(numeric[name], numeric[highs[name]], strict=True)
+            cells = [_limits(low, high, *style) for low, high in ends]
+            columns += [Column(heading, cells, True)] * any(cells)
+        elif name not in highs.values():
+            own = unit_digits if name in _IN_THE_RESPONSES_UNIT else digits
+            cells = _numbers(name, column, own, bounded and name == "se")
+            columns.append(Column(heading, cells, True, is_symbol))
+    return columns
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    column = column.infer_objects()
+    return pd.api.types.is_float_dtype(column) or pd.api.types.is_integer_dtype(column)
+
+
+def _is_share(name: Any) -> bool:
+    return name in _RATES or str(name).endswith("_squared")
+
+
+def _floats(column: pd.Series) -> list[float]:
+    return column.to_numpy(float, na_value=np.nan).tolist()
+
+
+def _visible(values: Sequence[float], digits: int) -> int:
+    """Give `digits`, or more if they would leave nothing but zeros."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    return apa.decimals([largest], digits) if 1e-300 < largest < 10.0**-digits else digits
+
+
+def _words(column: pd.Series) -> list[str]:
+    cells = _texts(column)
+    if pd.api.types.is_bool_dtype(column):
+        return [{"True": "yes", "False": "no"}.get(cell, cell) for cell in cells]
+    return cells
+
+
+def _numbers(name: Any, column: pd.Series, digits: int, bounded: bool) -> list[str]:
+    if pd.api.types.is_integer_dtype(column.infer_objects()) and not is_pvalue(name):
+        return _texts(column)
+    values = _floats(column)
+    if is_pvalue(name):
+        return ["" if math.isnan(p) else apa.p_number(p) for p in values]
+    is_count = str(name).startswith(("df", "nobs", "n_"))
+    if is_count and all(abs(v - round(v)) < 1e-9 for v in values if math.isfinite(v)):
+        digits = 0
+    elif name in _RATES:
+        digits += 1
+    elif name != "statistic" and not _is_share(name):
+        digits = _visible(values, digits)
+    bounded = bounded or _is_share(name)
+    return ["" if math.isnan(v) else apa.number(v, digits, bounded=bounded) for v in values]
+
+
+def _limits(low: float, high: float, digits: int, bounded: bool) -> str:
+    is_missing = math.isnan(low) or math.isnan(high)
+    return "" if is_missing else apa.limits(low, high, digits, bounded=bounded)
+
+
+def _heading(name: Any, body: pd.DataFrame, about: Mapping[str, Any]) -> tuple[str, bool]:
+    """Give a column's heading, and tell whether it is a symbol."""
+    if name in about.get("headings", {}):
+        return about["headings"][name], False
+    if name == "statistic":
+        symbol = about.get("symbol") if "df_num" in body else None
+        if "se" in body and "df" in body:
+            symbol = "t" if body["df"].notna().any() else "z"
+        return symbol or "Statistic", symbol is not None
+    if name == "df" and "df_denom" in body:
+        name = "df_num"
+    elif name == "df_num" and ("df_denom" not in body or body["df_denom"].isna().all()):
+        name = "df"
+    if name in _SYMBOLS:
+        return _SYMBOLS[name], True
+    if name == "estimate" and "group1" not in body and "estimand" in about:
+        return apa.capitalized(about["estimand"]), False
+    if name in _WORDS or not isinstance(name, str):
+        return _WORDS.get(name, label_text(name)), False
+    is_plain = name.isidentifier() and name.islower() and name.isascii() and len(name) > 2
+    return apa.capitalized(name.replace("_", " ")) if is_plain else name, False
+
+
+def _interval_heading(numeric: Mapping[Any, list[float]], about: Mapping[str, Any]) -> str:
+    alpha = about.get("alpha") or implied_alpha(numeric)
+    return "CI" if alpha is None else f"{apa.percent(1 - alpha)} CI"
+
+
+@np.errstate(all="ignore")
+def implied_alpha(table: Any) -> float | None:
+    """Find the level of plain t intervals from their widths; None for any other interval."""
+    if "se" not in table or "ci_low" not in table or not ("df" in table or "nobs" in table):
+        return None
+    low, high, se = (np.asarray(table[name], float) for name in ("ci_low", "ci_high", "se"))
+    df = np.asarray(table["df"], float) if "df" in table else np.asarray(table["nobs"]) - 1.0
+    alphas = 2 * scipy.special.stdtr(df, (low - high) / (2 * se))
+    alphas = alphas[np.isfinite(alphas)]
+    alpha = round(float(alphas[0]), 3) if len(alphas) else 0
+    return alpha if alpha and np.allclose(alphas, alpha, rtol=1e-6, atol=0) else None

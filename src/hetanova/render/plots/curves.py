@@ -1,0 +1,63 @@
+"""Figures of distributions and of simulated rates."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from hetanova.arrays import Array
+from hetanova.render.plots.canvas import COLOURS, GUIDE, canvas, caption, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 3000
+
+
+def plot_qq(residuals: Array, ax: Axes | None) -> Axes:
+    """Draw sorted residuals against normal quantiles. Of very many, the middle is thinned."""
+    ax, count = canvas(ax, 4.2, 4.2), len(residuals)
+    quantiles = scipy.special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    kept = np.arange(count)
+    if count > _MOST_POINTS:
+        evenly = np.linspace(quantiles[0], quantiles[-1], _MOST_POINTS)
+        kept = np.unique(np.searchsorted(quantiles, evenly))
+    size = 16 if count < 200 else 5
+    ax.scatter(quantiles[kept], np.sort(residuals)[kept], s=size, color=COLOURS[0], linewidths=0)
+    ax.axline((0, 0), slope=1, **GUIDE)
+    ax.set(xlabel="Normal quantile", ylabel="Standardized residual")
+    caption(ax, "Normal residuals lie close to the dashed line.")
+    return ax
+
+
+def plot_accuracy(curves: pd.DataFrame, under_null: bool, ax: Axes | None) -> Axes:
+    """Draw each column, P(p <= index), along the horizontal axis."""
+    ax, lines = canvas(ax, 6.6, 4.8), []
+    for number, (_, shares) in enumerate(curves.items()):
+        style, colour = divmod(number, len(COLOURS))
+        lines += ax.plot(
+            [0, *shares], [0, *curves.index], color=COLOURS[colour], linewidth=1.3,
+            linestyle=("-", "-.", ":")[style % 3],
+        )  # fmt: skip
+    ax.axline((0, 0), slope=1, **GUIDE)
+    ax.set(xlim=(0, 0.1 if under_null else 1), ylim=(0, 0.1), ylabel="p-value")
+    reading = "\n(right of the diagonal: liberal)" if under_null else ""
+    ax.set_xlabel(f"Share of experiments with a p-value this small{reading}")
+    legend(ax, lines, curves.columns)
+    return ax
+
+
+def plot_power(curve: pd.DataFrame, chosen: int, method: str, ax: Axes | None) -> Axes:
+    """Draw power against the total size, and mark the chosen design."""
+    ax, power = canvas(ax), curve["power"][chosen]
+    ax.fill_between(
+        curve.index, curve["ci_low"], curve["ci_high"], color=COLOURS[0], alpha=0.2, lw=0
+    )
+    ax.plot(curve.index, curve["power"], color=COLOURS[0], marker="o", markersize=3.5)
+    ax.plot([0, chosen, chosen], [power, power, 0], **GUIDE)
+    ax.set(xlim=(0, None), ylim=(0, 1.02), xlabel="Total sample size", ylabel=f"Power of {method}")
+    caption(ax, "The band is the simulation's own uncertainty. The dashed line marks the design.")
+    return ax
