@@ -1,0 +1,1 @@
+"""REML for normal linear models whose rows are correlated, with Kenward and Roger's tests."""
