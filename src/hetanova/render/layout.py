@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from hetanova.diagnostic import diagnostics_of
 from hetanova.render import apa
 from hetanova.render.grid import is_pvalue, label_text
+from hetanova.render.table import NOTE_COLUMNS, row_notes
+from hetanova.render.table import about_table as about_table
+from hetanova.render.table import described as described
 
-_ATTRS_KEY = "hetanova"
 _OMEGA, _ETA = "\N{GREEK SMALL LETTER OMEGA}²", "\N{GREEK SMALL LETTER ETA}²"
 _EPSILON = "\N{GREEK SMALL LETTER EPSILON}²"
 MEASURES = {"eta_squared": _ETA, "omega_squared": _OMEGA, "epsilon_squared": _EPSILON, "f2": "f²"}
@@ -33,7 +34,6 @@ _WORDS = MEASURES | {
 _OWN_LABELS = ("term", "method", "measure", "contrast", "response", "letters")
 _IN_THE_RESPONSES_UNIT = ("estimate", "mean", "sd", "se", "ci_low", "ci_high")
 _RATES = ("rate", "power", "actual_size")
-_REMARKS = ("definition", "note")
 
 
 class Column(NamedTuple):
@@ -55,37 +55,12 @@ class Layout(NamedTuple):
     row_notes: dict[str, str]
 
 
-def described(frame: pd.DataFrame, **about: Any) -> pd.DataFrame:
-    """Record in a table's `attrs` what its numbers are, for `apa_table`.
-
-    The keys are `title` (of the test), `symbol`, `typ`, `alpha`, `estimand`, `response`, `ratio`,
-    `n_dropped` and its `unit`, `notes`, the table's own `caption`, `headings` by column, and the
-    `factor` whose levels are paired.
-    """
-    given = {key: value for key, value in about.items() if value is not None}
-    if "response" in given:
-        given["response"] = str(given["response"])
-    frame.attrs[_ATTRS_KEY] = about_table(frame) | given
-    return frame
-
-
-def about_table(frame: pd.DataFrame) -> dict[str, Any]:
-    """Give what `described` has recorded."""
-    return dict(frame.attrs.get(_ATTRS_KEY, {}))
-
-
-@diagnostics_of.register
-def _(frame: pd.DataFrame) -> list[str]:
-    about = about_table(frame)
-    return [*about.get("notes", ()), *about.get("row_diagnostics", ())]
-
-
 def layout_of(frame: pd.DataFrame, digits: int) -> Layout:
     """Format every column of one of the library's tables, or of any other."""
     about = about_table(frame)
     labels, body = _labels(frame, about)
-    remarks = _remarks(frame)
-    body = body.loc[:, [name not in _REMARKS for name in body.columns]]
+    remarks = [list(map(_sentence, notes)) for notes in row_notes(frame)]
+    body = body.loc[:, [name not in NOTE_COLUMNS for name in body.columns]]
     columns = labels + _values(body, about, digits)
 
     distinct = dict.fromkeys(itertools.chain.from_iterable(remarks))
@@ -99,15 +74,6 @@ def layout_of(frame: pd.DataFrame, digits: int) -> Layout:
 def _marks() -> Any:
     for size in itertools.count(1):
         yield from map("".join, itertools.product(string.ascii_lowercase, repeat=size))
-
-
-def _remarks(frame: pd.DataFrame) -> list[list[str]]:
-    columns = [_texts(column) for name, column in frame.items() if name in _REMARKS]
-    # The tables of anova_lm keep statsmodels' columns, and their notes beside them.
-    if isinstance(by_row := frame.attrs.get("notes"), Mapping):
-        columns.append([" ".join(by_row.get(label, ())) for label in frame.index])
-    rows = zip(*columns, strict=True) if columns else [()] * len(frame)
-    return [[_sentence(text) for text in row if text] for row in rows]
 
 
 def _sentence(text: str) -> str:
