@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from hetanova.arrays import Array, Moments
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.diagnostics.forecast import forecast
 from hetanova.diagnostics.pair_traits import Comparisons
 from hetanova.diagnostics.power import APART, is_powerless
@@ -38,7 +39,7 @@ DISTRUST = re.compile(
 
 def hypothesis_notes(
     method: Method, moments: Moments, contrast: Contrast | None, pvalue: float
-) -> list[str]:
+) -> list[Diagnostic]:
     """Give the notes on one test of ``L mu = 0``, or without a `contrast` of equal means."""
     nobs, variances = moments.nobs, moments.variances
     if contrast is not None and not method.pools:
@@ -53,7 +54,7 @@ def hypothesis_notes(
 
 def batch_notes(
     method: Method, nobs: Array, variances: Array, pvalues: Array
-) -> Iterator[tuple[str, Array]]:
+) -> Iterator[tuple[Diagnostic, Array]]:
     """Give each note on many tests of equal means, with the mask of those that it applies to."""
     nobs = nobs[:1] if (nobs == nobs[0]).all() else nobs
     return _Judge(nobs.astype(float), variances, None).notes(method, pvalues)
@@ -68,7 +69,7 @@ def family_notes(
     sides: int = 2,
     adjusted: bool = True,
     barred: Container[str] = (),
-) -> list[str]:
+) -> list[Diagnostic]:
     """Give the note on comparing level ``first[j]`` with ``second[j]``, for every j.
 
     Level i is ``rows[i] @ means``, and no two levels share a group. The `barred` procedures
@@ -92,11 +93,12 @@ def family_notes(
             if least and name not in barred and (found := grade(name)) < least:
                 least = found
                 advice = f"{name!r} {'comes closer' if found else 'holds its level better'}."
-    return [
+    text = (
         f"{procedure!r} is liberal with groups like these: when no groups differ, it finds a "
         f"difference in {_RATES[own]} of {'data sets' if adjusted else 'pairs'} at a nominal 5%. "
         + advice
-    ]
+    )
+    return [Diagnostic("liberal", text, Severity(min(own, 2)))]
 
 
 class _Judge:
@@ -107,7 +109,7 @@ class _Judge:
         is_plain = contrast is None and len(nobs) == 1 and nobs.size <= _MOST_CACHED_GROUPS
         self.key = tuple(nobs[0].tolist()) if is_plain else None
 
-    def notes(self, method: Method, pvalues: Array) -> Iterator[tuple[str, Array]]:
+    def notes(self, method: Method, pvalues: Array) -> Iterator[tuple[Diagnostic, Array]]:
         """Give each note with its mask."""
         grades = self._grades(method) * (pvalues >= 0)
         if grades.any():
@@ -117,7 +119,9 @@ class _Judge:
                         f"{method.subject} is liberal with groups like these: at a nominal 5% it "
                         f"rejects {_RATES[grade]} of true hypotheses. "
                     )
-                    yield note + advice.format("holds its level better"), cases & (grades == grade)
+                    note += advice.format("holds its level better")
+                    severity = Severity(min(grade, 2))
+                    yield Diagnostic("liberal", note, severity), cases & (grades == grade)
         if (missed := pvalues > 0.05).any() and (missed := missed & self._powerless(method)).any():
             for advice, cases in self._advise(method, missed, self._is_unfit):
                 note = (
@@ -125,7 +129,8 @@ class _Judge:
                     f"means that lie {APART} standard deviations apart, so a large p-value says "
                     "little. "
                 )
-                yield note + advice.format("would find them"), cases
+                note += advice.format("would find them")
+                yield Diagnostic("low_power", note, Severity.SEVERE), cases
 
     def _advise(
         self, method: Method, cases: Array, fails: Callable[[Method], Array]

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array, Samples
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.oneway.methods import Method
 from hetanova.oneway.skewness import l_skewness
 
@@ -20,8 +21,8 @@ _MOST_ROWS = 2000
 # Sorting more rows than this into their groups would hold up a summary.
 MOST_ROWS_IN_ALL = 2_000_000
 _HARM = (
-    "skew can make a test of means reject 10% or more of true hypotheses at a nominal 5%, above "
-    "all if the spreads differ."
+    "skew can make a test of means reject true hypotheses too often, above all if the spreads "
+    "differ."
 )
 NO_ALLOWANCE = "these comparisons make no allowance for skew."
 # 'skew_adjusted' cannot test a term.
@@ -44,17 +45,28 @@ def group_skews(samples: Samples) -> tuple[Array, Array]:
     return l_skewness(_thinned(samples)), np.maximum(nobs - 2, 0) * nobs / (0.1866 * nobs + 0.35)
 
 
-def measure_skew(samples: Samples) -> Skew:
+def measure_skew(samples: Samples, level: float = _LEVEL) -> Skew:
     """Test the groups' L-skewness together, for a skew that they share and for their own."""
     taus, weights = group_skews(samples)
     total, count = max(float(weights.sum()), 1e-9), max(int(np.count_nonzero(weights)), 1)
     shared, square = taus @ weights / total, taus**2 @ weights / total
-    together = scipy.special.chdtrc(1, shared**2 * total) < _LEVEL
-    apart = scipy.special.chdtrc(count, square * total) < _LEVEL
+    together = scipy.special.chdtrc(1, shared**2 * total) < level
+    apart = scipy.special.chdtrc(count, square * total) < level
     together &= np.abs(shared) > _LEAST
     apart &= square - count / total > _LEAST**2
-    load = square * (1 / samples.sizes).sum() / np.sqrt(len(weights) - 1)
+    load = square * (1 / samples.sizes).sum() / np.sqrt(max(len(weights) - 1, 1))
     return Skew(shared, together | apart, apart & ~together, load > _HARMLESS)
+
+
+def worst_skew(samples: Samples) -> Skew:
+    """Measure the most skewed of several responses, or of several paired differences.
+
+    `samples.values` has one row for each. The level allows for their number.
+    """
+    level = _LEVEL / len(samples.values)
+    each = measure_skew(samples, level)
+    worst = np.lexsort([np.abs(each.shared), each.is_plain & each.matters, each.is_plain])[-1]
+    return Skew(*(part[worst] for part in each))
 
 
 def _thinned(samples: Samples) -> Samples:
@@ -77,28 +89,34 @@ def residual_skew(residuals: Array, groups: Array) -> Skew:
     return measure_skew(Samples(residuals[np.argsort(groups, kind="stable")], sizes[sizes > 0]))
 
 
-def residual_skew_notes(skew: Skew | None) -> list[str]:
-    """Warn if the residuals are plainly skewed, in groups too small to ignore it."""
+def residual_skew_notes(skew: Skew | None, subject: str = "The residuals") -> list[Diagnostic]:
+    """Warn if `subject`, such as "The responses", is plainly skewed in groups too small for it."""
     if skew is None or not (skew.is_plain and skew.matters):
         return []
-    return [f"The residuals are skewed {_where(skew)}. With so few rows, {_HARM} {_TRANSFORM}"]
+    text = f"{subject} are skewed {_where(skew)}. With so few rows, {_HARM} {_TRANSFORM}"
+    return [_skewed(text, skew, Severity.CAUTION)]
 
 
-def pair_skew_notes(skew: Skew | None) -> list[str]:
-    """Give the same warning for comparisons of means, none of which allows for skew."""
+def pair_skew_notes(skew: Skew | None, subject: str = "The data") -> list[Diagnostic]:
+    """Give the same warning for pairs and contrasts of means, none of which allows for skew."""
     if skew is None or not (skew.is_plain and skew.matters):
         return []
-    return [
-        f"The data are skewed {_where(skew)}, and {NO_ALLOWANCE} With so few rows, they can find "
-        "a difference in 10% or more of data sets that have none, above all if the spreads differ."
-    ]
+    text = (
+        f"{subject} are skewed {_where(skew)}, and {NO_ALLOWANCE} With so few rows, they can too "
+        "often find a difference where there is none, above all if the spreads differ."
+    )
+    return [_skewed(text, skew, Severity.CAUTION)]
+
+
+def _skewed(text: str, skew: Skew, severity: Severity) -> Diagnostic:
+    return Diagnostic("skew", text, severity, l_skewness=float(skew.shared))
 
 
 def _where(skew: Skew) -> str:
     return "in some groups" if skew.is_mixed else f"to the {'right' if skew.shared > 0 else 'left'}"
 
 
-def skew_notes(method: Method, skew: Skew | None, is_one_way: bool) -> list[str]:
+def skew_notes(method: Method, skew: Skew | None, is_one_way: bool) -> list[Diagnostic]:
     """Say what plain skew in one data set does to the method's level."""
     if skew is None or not skew.is_plain:
         return []
@@ -120,4 +138,5 @@ def skew_notes(method: Method, skew: Skew | None, is_one_way: bool) -> list[str]
         )
     else:
         effect = f"With groups of this size, {_HARM} {_TRANSFORM}"
-    return [f"{seen} {effect}"]
+    is_harmless = method.compares == "mean" and not skew.matters
+    return [_skewed(f"{seen} {effect}", skew, Severity.INFO if is_harmless else Severity.CAUTION)]
