@@ -5,6 +5,9 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class HetanovaError(ValueError):
@@ -68,8 +71,13 @@ class ReliabilityWarning(HetanovaWarning):
 
 def warn(message: str, category: type[HetanovaWarning] = HetanovaWarning) -> None:
     """Issue a warning that points at the caller's own line."""
-    package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and _is_library(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(str(message), category, stacklevel=level)
+
+
+def _is_library(frame: FrameType) -> bool:
+    # statsmodels' summary() reads the mirror's errors, and functools holds cached properties.
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return frame.f_code.co_filename.startswith(_PACKAGE) or package in ("statsmodels", "functools")

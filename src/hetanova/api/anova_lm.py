@@ -19,7 +19,7 @@ from hetanova.diagnostics.size import DISTRUST
 from hetanova.errors import HetanovaError, warn
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.choice import fit_design
-from hetanova.fits.fit import Fit
+from hetanova.fits.fit import Fit, kept_options
 from hetanova.fits.linear import LinearFit
 from hetanova.formula.expressions import caller_variables
 from hetanova.postestimation.terms import read_type, term_tests, tested
@@ -89,7 +89,7 @@ def anova_lm(
         return _terms(_fitted(given[0], method, options, variance_by, thin_groups), read_type(typ))
     if read_type(typ) != 1:
         raise HetanovaError("Several fits are compared in the order given, so typ= must be 1.")
-    if any(isinstance(part, Fit) and part.unit != "row" for part in given):
+    if any(isinstance(part, Fit) and part.counts.unit != "row" for part in given):
         raise HetanovaError(
             "Models of several measurements on each subject cannot be compared here. Use the "
             "larger model's anova_table() or contrast()."
@@ -103,7 +103,9 @@ def anova_lm(
         if len(hypothesis.matrix)
     }
     pooled = [LinearFit(design, "classic", {}) for design in designs]
-    table = pd.DataFrame([(f.df_resid, f.ssr) for f in pooled], None, ["df_resid", "ssr"], float)
+    table = pd.DataFrame(
+        [(f.regression.df_resid, f.ssr) for f in pooled], None, ["df_resid", "ssr"], float
+    )
     table[["df_diff", "ss_diff"]] = 0 - table.diff().fillna({"df_resid": 0})
     found = _table(fit, tests)
     table[["F", "Pr(>F)", "df_denom"]] = found[["F", "PR(>F)", "df_denom"]].reindex(table.index)
@@ -123,7 +125,7 @@ def _fitted(
     if variance_by is None and thin_groups is None:
         return given.with_method(method, options)
     if method in (None, given.method.name):
-        method, options = given.method.name, given.kept_options(given.method, options)
+        method, options = given.method.name, kept_options(given, given.method, options)
     # Not every kind of fit has these.
     variance_by = getattr(given, "variance_by", None) if variance_by is None else variance_by
     thin_groups = thin_groups or getattr(given, "thin_groups", "raise")

@@ -68,8 +68,8 @@ def wald_test(
     refuse_arguments(_FIXED_BY_METHOD, **refused)
     if fit.of_response is not fit:
         raise HetanovaError(
-            f"The coefficients are those of means, and {fit.method.name!r} tests {fit.estimand}s. "
-            "Use contrast() or anova_table()."
+            f"The coefficients are those of means, and {fit.method.name!r} tests "
+            f"{fit.estimation.estimand}s. Use contrast() or anova_table()."
         )
     hypothesis = _hypothesis(fit, r_matrix)
     test = fit.test(hypothesis)

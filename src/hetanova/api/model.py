@@ -249,6 +249,7 @@ class HetANOVA(Stored, tag="model"):
             formula=self._formula,
             endog_names=self._endog_names,
             thin_groups=self._thin_groups,
+            random=(),
         )
 
     @classmethod

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hetanova.fits.anova_result import AnovaResult
-from hetanova.fits.fit import Fit
+from hetanova.api.regression import RegressionResults
 from hetanova.postestimation import terms
 from hetanova.postestimation.pairs.result import PairwiseResult
 from hetanova.render.apa_table import table_of
@@ -20,11 +19,9 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary as Summary2
 
 
-class Presentation:
+class Presentation(RegressionResults):
     """A base of `HetANOVAResults`."""
 
-    _fit: Fit
-    _omnibus: AnovaResult
     _model: Any
 
     def report(self, typ: int | str = 3, *, alpha: float = 0.05) -> str:
@@ -208,6 +205,6 @@ class Presentation:
 @table_of.register
 def _(results: Presentation) -> pd.DataFrame:
     fit = results._fit
-    if not (fit.tests_hypotheses or fit.design.is_one_way):
+    if not (fit.estimation.tests_hypotheses or fit.design.is_one_way):
         return table_of(results._omnibus)
     return terms_with_effects(fit)

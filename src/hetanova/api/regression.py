@@ -29,7 +29,7 @@ def no_such_attribute(holder: Any, name: str) -> AttributeError:
     return AttributeError(message, name=name, obj=holder)
 
 
-class Regression:
+class RegressionResults:
     """The base of `HetANOVAResults`: coefficients, their tests, and prediction."""
 
     def __init__(self, fit: Fit, omnibus: AnovaResult | None = None) -> None:
@@ -136,32 +136,32 @@ class Regression:
     @property
     def nobs(self) -> int:
         """The number of rows used; with repeated measures, of subjects."""
-        return self._fit.nobs
+        return self._fit.counts.nobs
 
     @property
     def df_model(self) -> int:
         """The number of coefficients beside the intercept: with one factor, the groups less one."""
-        return self._fit.df_model
+        return self._fit.regression.df_model
 
     @property
     def df_resid(self) -> int:
         """The number of rows less that of coefficients. The test's own df are in `omnibus`."""
-        return self._fit.df_resid
+        return self._fit.regression.df_resid
 
     @property
     def fittedvalues(self) -> pd.Series:
         """Each row's fitted mean."""
-        return self._fit.predict(None)
+        return self._fit.regression.predict(None)
 
     @property
     def resid(self) -> pd.Series:
         """Each row's distance from its fitted mean."""
-        return self._fit.residuals()
+        return self._fit.regression.residuals()
 
     @property
     def rsquared(self) -> float:
         """The share of the sum of squares that the model explains, as in OLS."""
-        return self._fit.rsquared()
+        return self._fit.regression.rsquared()
 
     @property
     def rsquared_adj(self) -> float:
@@ -176,18 +176,18 @@ class Regression:
         A one-way or factorial fit has one for each group, and NaN if a group has no variation.
         Least squares and `classic` have one in all. After REML it is the restricted likelihood.
         """
-        return self._fit.likelihood().llf
+        return self._fit.regression.likelihood().llf
 
     @property
     def aic(self) -> float:
         """Akaike's criterion. Like OLS, it does not count the first variance, except after REML."""
-        llf, n_parameters, _ = self._fit.likelihood()
+        llf, n_parameters, _ = self._fit.regression.likelihood()
         return 2 * n_parameters - 2 * llf
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with the parameters that `aic` counts."""
-        llf, n_parameters, nobs = self._fit.likelihood()
+        llf, n_parameters, nobs = self._fit.regression.likelihood()
         return float(np.log(nobs)) * n_parameters - 2 * llf
 
     def predict(self, exog: Any = None, transform: bool = True) -> pd.Series:
@@ -215,7 +215,7 @@ class Regression:
         [13.0, 2.5]
         """
         if transform or exog is None:
-            return self._fit.predict(exog)
+            return self._fit.regression.predict(exog)
         estimates = self._fit.of_response.estimates(self._fit.design.on_parameters(exog))
         return pd.Series(estimates.estimate, exog.index if isinstance(exog, pd.DataFrame) else None)
 
@@ -252,7 +252,7 @@ class Regression:
 
         reason = "a new row has the variance of its group, so pass the groups' labels"
         refuse_arguments(reason, weights=weights, transform=None if transform else False)
-        (mean, se, df), variance, index, variance_df = self._fit.prediction(exog)
+        (mean, se, df), variance, index, variance_df = self._fit.regression.prediction(exog)
         labels = index if row_labels is None else row_labels
         with np.errstate(all="ignore"):
             result = Predictions(mean, se**2, variance, df=df, dist="t", row_labels=labels)

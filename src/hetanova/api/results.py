@@ -13,13 +13,12 @@ from typing import IO, TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from hetanova.api.presentation import Presentation
-from hetanova.api.regression import Regression
 from hetanova.arguments import Seed
 from hetanova.diagnostic import diagnostics_of, entry_point
 from hetanova.errors import HetanovaError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.cells import of_independent_groups
-from hetanova.fits.fit import Fit
+from hetanova.fits.fit import Fit, restore_fit
 from hetanova.postestimation import contrasts, effect_size, margins, terms
 from hetanova.postestimation.all_methods import compare
 from hetanova.postestimation.assumptions import AssumptionsResult, check_assumptions
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
     from hetanova.api.model import HetANOVA
 
 
-class HetANOVAResults(Regression, Presentation, Stored, tag="results"):
+class HetANOVAResults(Presentation, Stored, tag="results"):
     """A fitted model, with the attributes of statsmodels' regression results and more.
 
     `HetANOVA.fit` and ``df.hetanova.fit`` make one.
@@ -76,7 +75,7 @@ class HetANOVAResults(Regression, Presentation, Stored, tag="results"):
     @property
     def n_dropped(self) -> int:
         """The number of rows dropped for a missing response or label."""
-        return self._fit.n_dropped
+        return self._fit.counts.n_dropped
 
     @property
     def groups(self) -> pd.DataFrame:
@@ -86,7 +85,7 @@ class HetANOVAResults(Regression, Presentation, Stored, tag="results"):
     @property
     def variances(self) -> pd.DataFrame:
         """The `nobs`, `variance` and `sd` of each group that has a variance of its own."""
-        return self._fit.variances()
+        return self._fit.regression.variances()
 
     @entry_point
     def anova_table(
@@ -689,7 +688,7 @@ class HetANOVAResults(Regression, Presentation, Stored, tag="results"):
         from hetanova.api.model import design_of
 
         model = record["model"]
-        return cls(model, Fit.restore(design_of(model), record["fit"]), record["omnibus"])
+        return cls(model, restore_fit(design_of(model), record["fit"]), record["omnibus"])
 
     def __repr__(self) -> str:
         return f"HetANOVAResults({self._model!r}, {self._omnibus!r})"

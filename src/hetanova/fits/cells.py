@@ -22,7 +22,6 @@ from hetanova.diagnostics.size import hypothesis_notes
 from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, measure_skew, skew_notes
 from hetanova.effects.effect import Effect, group_effect
 from hetanova.effects.heterogeneity import TEST_OF_KNOWN_ERRORS
-from hetanova.effects.winsorized import cohen_factor
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.cells_thin import (
@@ -32,8 +31,15 @@ from hetanova.fits.cells_thin import (
     thin_cells,
     with_borrowed_variances,
 )
-from hetanova.fits.fit import Fit, Independent, Likelihood
-from hetanova.fits.means import MeansFit, null_means
+from hetanova.fits.fit import (
+    Estimation,
+    Fit,
+    Independent,
+    kept_options,
+    result_of,
+    stored_options,
+)
+from hetanova.fits.means import CellRegression, null_means
 from hetanova.inference.estimates import Estimates, group_estimates, linear_estimates
 from hetanova.inference.outcome import Outcome
 from hetanova.oneway.methods import METHODS, Method, get_method
@@ -41,7 +47,7 @@ from hetanova.oneway.needs import EACH_VARIANCE
 from hetanova.storage import Record
 
 
-class CellFit(MeansFit, tag="cell_fit"):
+class CellFit(Fit, tag="cell_fit"):
     """Moments that are given are trimmed ones. With no `design`, the cells are one factor."""
 
     method: Method
@@ -72,6 +78,32 @@ class CellFit(MeansFit, tag="cell_fit"):
         return self._design or CellDesign.of_groups(self.dataset)
 
     @cached_property
+    def estimation(self) -> Estimation:  # type: ignore[override]
+        """What the method estimates and compares."""
+        method, is_trimmed = self.method, self._is_trimmed
+        own = "Bell and McCaffrey's" if method.df_from_sizes else "Satterthwaite's"
+        mean = "trimmed mean" if is_trimmed else "mean"
+        return Estimation(
+            "cell means",
+            "pooled" if method.pools else "each cell's own",
+            "pooled" if method.pools else f"{own}, for each",
+            tuple(dict.fromkeys((*method.sources, *["Yuen 1974"] * is_trimmed))),
+            estimand=mean if method.estimate is None else method.compares,
+            compares=mean if is_trimmed else method.compares,
+            tests_hypotheses=method.takes_contrast,
+        )
+
+    @cached_property
+    def regression(self) -> CellRegression:  # type: ignore[override]
+        """The regression on the cells."""
+        return CellRegression(self, self.group_moments)
+
+    @property
+    def groups(self) -> Self:
+        """The fit itself."""
+        return self
+
+    @cached_property
     def _borrows(self) -> bool:
         may = self.thin_groups == "pool" and not (self.method.pools or self.method.on_samples)
         return may and bool(thin_cells(self.group_moments).any())
@@ -89,7 +121,7 @@ class CellFit(MeansFit, tag="cell_fit"):
         moments, _ = group_moments.standardized()
         data = self.cell_samples(repr(method.name)) if method.on_samples else moments
         outcome = method.test(data, **method.test_options(self.options))
-        text = f"the {self.compares} of {dataset.response} is the same for every "
+        text = f"the {self.estimation.compares} of {dataset.response} is the same for every "
         text += dataset.grouping.title
         if method.depends_on_rows:
             text += " (L: each group minus the last)"
@@ -99,7 +131,7 @@ class CellFit(MeansFit, tag="cell_fit"):
             return result
         # No table of means shows what such a method compares, so the result carries it.
         table = pd.DataFrame(method.estimate(data).columns(0.05), dataset.grouping.index())
-        doubts = dict.fromkeys(filter(None, self.interval_doubts(np.eye(self.rank))))
+        doubts = dict.fromkeys(filter(None, self.row_diagnostics(np.eye(len(dataset.grouping)))))
         return replace(result, estimates=table, notes=(*result.notes, *doubts), _alpha=0.05)
 
     @np.errstate(all="ignore")
@@ -131,7 +163,7 @@ class CellFit(MeansFit, tag="cell_fit"):
             text += " (L: as given)"
         notes = hypothesis_notes(method, moments, contrast, outcome.pvalue)
         result = self._result(outcome, text, [*hypothesis.notes, *notes])
-        return replace(result, _sources=(*self.sources, *method.contrast_sources))
+        return replace(result, _sources=(*self.estimation.sources, *method.contrast_sources))
 
     def estimates(self, matrix: Array) -> Estimates:
         """Estimate linear combinations of the means, or of what a rank method compares."""
@@ -144,10 +176,10 @@ class CellFit(MeansFit, tag="cell_fit"):
         alike = group_moments._replace(variances=group_moments.nobs / self.group_moments.nobs)
         return estimates._replace(df=linear_estimates(alike, matrix).df)
 
-    def interval_doubts(self, matrix: Array) -> list[str]:
+    def row_diagnostics(self, matrix: Array) -> list[str]:
         """Ask the method, if it has intervals of its own."""
         if self.method.interval_doubts is None:
-            return super().interval_doubts(matrix)
+            return super().row_diagnostics(matrix)
         return self.method.interval_doubts(self.cell_samples(repr(self.method.name)), matrix)
 
     def cell_means(self) -> Estimates:
@@ -188,13 +220,13 @@ class CellFit(MeansFit, tag="cell_fit"):
         """The moments that are tested, in a harmless unit."""
         return self._tested.standardized()[0]
 
-    def summary_notes(self) -> list[str]:
+    def residual_diagnostics(self) -> list[str]:
         """Say what plain skew does to the test, if the rows are at hand."""
         return skew_notes(self.method, self.skew(), self.design.is_one_way)
 
-    def skew(self) -> Skew | None:
+    def skew(self, matrix: Array | None = None) -> Skew | None:
         """Measure the cells' skew."""
-        if not self.dataset.has_rows or self.nobs > MOST_ROWS_IN_ALL:
+        if not self.dataset.has_rows or self.dataset.nobs > MOST_ROWS_IN_ALL:
             return None
         return measure_skew(self.cell_samples("summary()"))
 
@@ -221,7 +253,7 @@ class CellFit(MeansFit, tag="cell_fit"):
         if method in (None, self.method.name) and not options:
             return self
         chosen = self.method if method is None else get_method(method)
-        return self._with(chosen.name, self.kept_options(chosen, options))
+        return self._with(chosen.name, kept_options(self, chosen, options))
 
     def pooling(self, pools: bool) -> CellFit:
         """Give the same means, trimmed or not, with one variance or with each cell's own."""
@@ -247,39 +279,7 @@ class CellFit(MeansFit, tag="cell_fit"):
         return self.group_moments is not self.dataset.group_moments
 
     @property
-    def estimand(self) -> str:
-        """What `estimates` combines."""
-        if self.method.estimate is not None:
-            return self.method.compares
-        return "trimmed mean" if self._is_trimmed else "mean"
-
-    @property
-    def compares(self) -> str:
-        """What the tests compare."""
-        return "trimmed mean" if self._is_trimmed else self.method.compares
-
-    @property
-    def rationale(self) -> str:
-        """Why the test was used."""
-        if self._is_trimmed:
-            return "which resists outliers and does not assume equal variances"
-        if self.compares == "mean":
-            return super().rationale
-        spreads = " and does not assume equal spreads" * (self.method.estimate is not None)
-        return f"which uses only the order of the values{spreads}"
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        """The keys of the test's references, and of trimming."""
-        return tuple(dict.fromkeys((*self.method.sources, *["Yuen 1974"] * self._is_trimmed)))
-
-    @property
-    def tests_hypotheses(self) -> bool:
-        """Whether the method takes an L."""
-        return self.method.takes_contrast
-
-    @property
-    def notes(self) -> list[str]:
+    def diagnostics(self) -> list[str]:
         """What was left out, and which groups borrowed a variance."""
         notes = self.dataset.notes()
         if self._borrows:
@@ -288,52 +288,12 @@ class CellFit(MeansFit, tag="cell_fit"):
             )
         return notes
 
-    def facts(self) -> dict[str, Any]:
-        """Say how the coefficients' df are found."""
-        own = "Bell and McCaffrey's" if self.method.df_from_sizes else "Satterthwaite's"
-        return {"Coefficient df": "pooled" if self.method.pools else f"{own}, for each"}
-
-    @property
-    def cell_sds(self) -> Array:
-        """Each cell's standard deviation; after trimming, on the scale of an ordinary one."""
-        if not self._is_trimmed:
-            return (
-                self.group_moments.sds
-                if has_sizes(self.group_moments)
-                else np.full(self.rank, np.nan)
-            )
-        return self.group_moments.sds * np.sqrt(
-            cohen_factor(self.dataset.group_moments.nobs, self.group_moments.nobs)
-        )
-
-    @property
-    def df_resid(self) -> int:
-        """The number of rows less the number of cells."""
-        require_sizes(self.dataset.group_moments, "df_resid")
-        return super().df_resid
-
-    def likelihood(self) -> Likelihood:
-        """Give the likelihood with one variance for each cell, or one for all.
-
-        It is NaN if a cell has no variation, for then it has no maximum.
-        """
-        require_sizes(self.dataset.group_moments, "The likelihood")
-        moments, unit = self.dataset.group_moments.standardized()
-        nobs, squares = moments.nobs, moments.df * moments.variances
-        if self.method.pools:
-            nobs, squares = nobs.sum(keepdims=True), squares.sum(keepdims=True)
-        llf = math.nan
-        if squares.all():
-            llf = float(-nobs @ (np.log(2 * np.pi * squares / nobs) + 2 * np.log(unit) + 1) / 2)
-        # OLS does not count its one variance, so to be comparable only the further ones count.
-        return Likelihood(llf, self.rank + len(nobs) - 1, self.nobs)
-
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""
         return Record(
             "cell_fit",
             method=self.method.name,
-            options=self.stored_options(),
+            options=stored_options(self),
             tally=self.group_moments if self._is_trimmed else None,
             thin_groups=self.thin_groups,
         )
@@ -374,16 +334,16 @@ class CellFit(MeansFit, tag="cell_fit"):
         if math.isnan(outcome.pvalue) or math.isnan(outcome.statistic):
             reasons = [note for note, applies in outcome.notes if applies]
             raise NotApplicableError(self.method.failure(reasons))
-        return self.result(outcome, hypothesis, [*notes, *self.method.standing_notes])
+        return result_of(self, outcome, hypothesis, [*notes, *self.method.standing_notes])
 
 
 def of_independent_groups(fit: Fit, purpose: str, instead: str = "") -> CellFit:
     """Refuse a fit that is not one of independent groups, each with a mean of its own."""
-    if not isinstance(fit, CellFit):
+    if fit.groups is None:
         raise NotApplicableError(
             f"{purpose} is for independent groups that each have a mean and a variance of their "
             'own, as in "y ~ C(g)" or "y ~ a * b" with rows in every cell. It is not offered with '
             "covariates, blocks, variance_by= or repeated measures.",
             instead,
         )
-    return fit
+    return fit.groups

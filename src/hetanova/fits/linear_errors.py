@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from hetanova.design.estimability import about
 from hetanova.design.linear import LinearDesign
 from hetanova.design.nesting import distinct_rows
 from hetanova.errors import HetanovaError, NotApplicableError
+from hetanova.fits.coefficient_rows import KeptColumns
 from hetanova.linear import LinearModel, Pooled, Reml, Sandwich, has_own_variances, restore
 from hetanova.sscp import ModelMatrix
 
@@ -64,41 +64,13 @@ def is_unweighted(method: str) -> bool:
     return method in {**Pooled.methods, **Sandwich.methods} and method not in Reml.methods
 
 
-class ErrorModels:
-    """The models of one design, each fitted when it is first asked for.
-
-    They see only the columns that are not aliased, and the response less `origin`.
-    """
+class ErrorModels(KeptColumns):
+    """The models of one design, each fitted when it is first asked for."""
 
     def __init__(self, design: LinearDesign, variance_by: Any, pool_thin: bool) -> None:
-        self.design, self.dataset, self.span = design, design.dataset, design.span
+        super().__init__(design)
         self.variance_by, self.pool_thin = variance_by, pool_thin
-        if not len(self.span.kept):
-            raise NotApplicableError("Every column of this model is zero, so nothing is fitted.")
-        self.origin = 0.0 if self.span.constant is None else float(self.dataset.products.origin[-1])
         self._fitted: dict[str, Errors] = {}
-
-    @cached_property
-    def matrix(self) -> ModelMatrix:
-        """The kept columns."""
-        matrix, kept = self.span.matrix, self.span.kept
-        return (
-            matrix
-            if self.span.is_full
-            else ModelMatrix(matrix.coding[:, kept], matrix.source[kept])
-        )
-
-    def on_kept(self, rows: Array) -> Array:
-        """Leave out the weights on the dropped columns, whose coefficients are taken as zero."""
-        return rows if self.span.is_full else rows[:, self.span.kept]
-
-    def level(self, rows: Array) -> Array:
-        """Give what the origin adds to each row's estimate: nothing at all, in a contrast."""
-        if self.span.constant is None:
-            return np.zeros(len(rows))
-        parts = self.on_kept(rows) * self.span.constant
-        totals = parts.sum(1)
-        return np.where(np.abs(totals) > 1e-12 * np.abs(parts).sum(1), totals, 0) * self.origin
 
     def get(self, kind: type[LinearModel], method: str) -> Errors:
         """Give the fitted model of one kind."""

@@ -12,7 +12,7 @@ from hetanova.data.rows import Rows
 from hetanova.diagnostics.linear_residuals import uneven_spread
 from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, residual_skew, residual_skew_notes
 from hetanova.errors import NotApplicableError
-from hetanova.fits.linear_rows import RowValues
+from hetanova.fits.linear_rows import LinearRegression
 from hetanova.linear import Sandwich
 
 # The leverages take the rows times the squared columns; more would hold up a summary.
@@ -20,7 +20,7 @@ _MOST_WORK = 2e9
 _FEWEST_FOR_SHAPE = 5
 
 
-def residual_notes(values: RowValues) -> list[str]:
+def residual_notes(values: LinearRegression) -> list[str]:
     """Check the spread, unless each row has a variance of its own, and then the skew."""
     if (skew := skew_of_residuals(values)) is None:
         return []
@@ -32,7 +32,7 @@ def residual_notes(values: RowValues) -> list[str]:
     return notes + residual_skew_notes(skew)
 
 
-def skew_of_residuals(values: RowValues) -> Skew | None:
+def skew_of_residuals(values: LinearRegression) -> Skew | None:
     """Measure it, if there are residuals and not too many."""
     dataset, model = values.models.dataset, values.errors.model
     if not dataset.has_rows or model.nobs > MOST_ROWS_IN_ALL or not model.ols.ssr:
@@ -41,7 +41,7 @@ def skew_of_residuals(values: RowValues) -> Skew | None:
     return residual_skew(residuals, _shape_groups(dataset.rows("summary()")))
 
 
-def _spread_notes(values: RowValues, rows: Rows) -> list[str]:
+def _spread_notes(values: LinearRegression, rows: Rows) -> list[str]:
     errors, numeric = values.errors, values.models.dataset.covariates
     factors = {
         name: rows.grouping.cells[:, position][rows.codes]

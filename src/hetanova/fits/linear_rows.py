@@ -1,9 +1,10 @@
-"""A linear fit row by row: fitted values, residuals and predictions."""
+"""A linear fit's variances, likelihood and residuals."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any
+import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,44 +17,75 @@ from hetanova.data.rows import Rows
 from hetanova.design.linear import NewRows
 from hetanova.design.nesting import distinct_rows
 from hetanova.errors import NotApplicableError, warn
-from hetanova.fits.fit import Prediction
+from hetanova.fits.coefficient_rows import CoefficientRegression
 from hetanova.fits.linear_errors import ErrorModels, Errors
+from hetanova.fits.regression import LogLikelihood
 from hetanova.formula.expressions import column_names
 from hetanova.inference.estimates import Estimates
+from hetanova.linear import Reml
 from hetanova.linear.hc2_df import chunks
 
 
-class RowValues:
-    """Works in pieces, so that the whole design matrix is never held."""
+class LinearRegression(CoefficientRegression):
+    """The regression of least squares, or of REML with one variance for each group."""
 
-    def __init__(self, models: ErrorModels, errors: Errors) -> None:
-        self.models, self.errors, self.design = models, errors, models.design
+    def __init__(
+        self, models: ErrorModels, errors: Errors, estimates: Callable[[Array], Estimates]
+    ) -> None:
+        super().__init__(models, errors.model.coefficients, estimates)
+        self.models, self.errors = models, errors
 
-    def _fitted_rows(self, purpose: str) -> tuple[Rows, Array]:
-        dataset = self.models.dataset
-        rows = dataset.rows(purpose)
-        numeric = dataset.covariates
-        return rows, np.empty((len(rows.codes), 0)) if numeric is None else numeric.z()
+    @cached_property
+    def cell_sds(self) -> Array:  # type: ignore[override]
+        """Each cell's residual standard deviation."""
+        parents, nobs = self.errors.parents, self.errors.model.products.nobs
+        variances = np.bincount(parents, nobs * self.errors.model.scaled_variances[0])
+        return np.sqrt(variances / np.bincount(parents, nobs)) * self.errors.model.ols.unit
 
-    def _about_origin(self, rows: Rows, z: Array) -> Array:
-        """Give the fitted values less the origin, from each cell's own intercept and slopes."""
-        matrix = self.models.matrix
-        lines = (matrix.coding * self.errors.model.coefficients) @ np.eye(z.shape[1] + 1)[
-            matrix.source
-        ]
-        fitted = lines[:, 0][rows.codes]
-        for slopes, column in zip(lines.T[1:], z.T, strict=True):
-            fitted += slopes[rows.codes] * column
-        return fitted
+    def variances(self) -> pd.DataFrame:
+        """Tabulate REML's groups, or under least squares the residuals of each cell."""
+        owners = self.errors.owners
+        variances, sds = np.empty((2, len(self.errors.groups)))
+        variances[owners] = self.errors.model.cell_variances[0]
+        sds[owners] = np.sqrt(self.errors.model.scaled_variances[0]) * self.errors.model.ols.unit
+        nobs = np.bincount(owners, self.errors.model.products.nobs).astype(int)
+        columns = {"nobs": nobs, "variance": variances, "sd": sds}
+        return pd.DataFrame(columns, self.errors.groups.index())
 
-    def residuals(self) -> pd.Series:
-        """Give the response less the fitted values."""
-        rows, z = self._fitted_rows("resid")
-        return rows.series((rows.values - self.models.origin) - self._about_origin(rows, z))
+    def rsquared(self) -> float:
+        """Give R squared: about the mean if the model has a constant, and else about zero."""
+        ols = self.errors.model.ols
+        return 1 - ols.ssr / ols.total if ols.total else math.nan
+
+    def likelihood(self) -> LogLikelihood:
+        """Give OLS's likelihood, or the restricted one with the counts of R's nlme."""
+        if not isinstance(self.errors.model, Reml):
+            return LogLikelihood(self.errors.model.llf, self.rank, self.models.dataset.nobs)
+        kept = self.models.span.kept
+        # The restricted likelihood depends on the columns' coding and units.
+        change = np.linalg.slogdet(self.design.coefficient_rows[np.ix_(kept, kept)])[1]
+        n_parameters = self.rank + self.errors.model.n_variances
+        return LogLikelihood(float(self.errors.model.llf + change), n_parameters, self.df_resid)
+
+    def error_variances(self, new: NewRows | None) -> tuple[Array, Array]:
+        """Give each row its group's variance."""
+        variances = np.array(self.errors.model.cell_variances)
+        if new is None:
+            variance, df = variances[:, self.cells(self.models.dataset.rows("Predicting"))]
+        else:
+            by_group = np.full((2, len(self.errors.groups) + 1), np.nan)
+            by_group[:, self.errors.owners] = variances
+            variance, df = by_group[:, self._groups(new)]
+        return variance, df
+
+    def standardized_residuals(self) -> Array:
+        """Divide each residual by its standard deviation, if it has one."""
+        standardized = self.standardized()
+        return standardized[~np.isnan(standardized)]
 
     def standardized(self) -> Array:
         """Divide each residual by its standard deviation; NaN if it has none."""
-        rows, z = self._fitted_rows("plot_qq()")
+        rows, z = self.models.rows("plot_qq()")
         model, matrix, cells = self.errors.model, self.models.matrix, self.cells(rows)
         leverages = np.empty(len(z))
         for some in chunks(len(z), len(matrix.source)):
@@ -73,54 +105,6 @@ class RowValues:
                 "Fit it again, or pass the rows as exog=.",
             )
         return self.errors.codes
-
-    def _pieces(self, new: NewRows) -> Iterator[tuple[Array, Array]]:
-        complete = np.flatnonzero(new.complete)
-        for some in chunks(len(complete), len(self.design.names)):
-            yield (
-                complete[some],
-                self.design.rows_at(new.places[complete[some]], new.z[complete[some]]),
-            )
-
-    def predict(self, exog: Any) -> pd.Series:
-        """Give the mean of each row."""
-        if exog is None:
-            rows, z = self._fitted_rows("Predicting without exog=")
-            return rows.series(self._about_origin(rows, z) + self.models.origin)
-        new, models = self.design.locate(exog), self.models
-        means = np.full(len(new.complete), np.nan)
-        for positions, weights in self._pieces(new):
-            values = models.on_kept(weights) @ self.errors.model.coefficients + models.level(
-                weights
-            )
-            means[positions] = np.where(self._estimable(weights), values, np.nan)
-        return pd.Series(means, new.frame.index)
-
-    def _estimable(self, weights: Array) -> Array:
-        known = self.models.span.estimable(weights)
-        if not known.all():
-            reason = self.design.why_inestimable(weights[~known][:100])
-            warn(f"Some predictions cannot be made and are NaN, because {reason}.")
-        return known
-
-    def prediction(self, exog: Any, estimates: Callable[[Array], Estimates]) -> Prediction:
-        """Give each row's mean with its error, and the variance of a new value."""
-        variances = np.array(self.errors.model.cell_variances)
-        if exog is None:
-            rows, z = self._fitted_rows("Predicting without exog=")
-            frame = rows.series(rows.codes).to_frame()
-            new = NewRows(self.design.places[rows.codes], z, np.ones(len(z), bool), frame)
-            variance, df = variances[:, self.cells(rows)]
-        else:
-            new = self.design.locate(exog)
-            by_group = np.full((2, len(self.errors.groups) + 1), np.nan)
-            by_group[:, self.errors.owners] = variances
-            variance, df = by_group[:, self._groups(new)]
-        found = np.full((3, len(new.complete)), np.nan)
-        for positions, weights in self._pieces(new):
-            self._estimable(weights)
-            found[:, positions] = estimates(weights)
-        return Prediction(Estimates(*found), variance, new.frame.index, df)
 
     def _groups(self, new: NewRows) -> Array:
         """Find the variance group of each new row; -1 if the fit has seen none of its rows."""

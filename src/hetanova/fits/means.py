@@ -2,46 +2,54 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+import math
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from hetanova.arrays import Array, GroupMoments
-from hetanova.data.groupstats import require_sizes
+from hetanova.data.groupstats import has_sizes, require_sizes
 from hetanova.design.cells import CellDesign
+from hetanova.effects.winsorized import cohen_factor
 from hetanova.errors import HetanovaError
-from hetanova.fits.fit import Fit, Prediction
+from hetanova.fits.fit import (
+    Fit,
+)
+from hetanova.fits.regression import LogLikelihood, Prediction, Regression
 from hetanova.inference.estimates import Estimates
 from hetanova.inference.wald import Contrast
 
 
-class MeansFit(Fit):
+class CellRegression(Regression):
     """`group_moments` holds the means that are estimated, which may be trimmed ones."""
 
-    design: CellDesign
-    group_moments: GroupMoments
+    def __init__(self, fit: Fit, group_moments: GroupMoments) -> None:
+        self.fit, self.dataset, self.group_moments = fit, fit.dataset, group_moments
+        self.rank = len(fit.dataset.grouping)
+        self.df_model = self.rank - 1
 
-    @abstractmethod
-    def cell_means(self) -> Estimates:
-        """Estimate each cell's own mean, without a matrix of cells by cells."""
+    @property
+    def design(self) -> CellDesign:
+        """The fit's design, which is built only if asked for."""
+        return cast(CellDesign, self.fit.design)
+
+    @property
+    def df_resid(self) -> int:  # type: ignore[override]
+        """The number of rows less the number of cells."""
+        require_sizes(self.dataset.group_moments, "df_resid")
+        return self.dataset.nobs - self.rank
 
     @cached_property
     def _row_sds(self) -> Array:
         """The ordinary standard deviations, pooled if the method pools."""
         require_sizes(self.dataset.group_moments, "A standard deviation")
         moments, unit = self.dataset.group_moments.standardized()
-        if not self.method.pools:
+        if not self.fit.method.pools:
             return self.dataset.group_moments.sds
         with np.errstate(all="ignore"):
             return np.sqrt(moments.pooled().variances) * unit
-
-    @property
-    def cell_sds(self) -> Array:
-        """Each cell's own standard deviation."""
-        return self.dataset.group_moments.sds
 
     def variances(self) -> pd.DataFrame:
         """Tabulate each cell's size and variance; all are the same if the method pools."""
@@ -50,17 +58,41 @@ class MeansFit(Fit):
         nobs = self.dataset.group_moments.nobs.astype(int)
         return pd.DataFrame({"nobs": nobs} | columns, self.dataset.grouping.index())
 
-    @property
-    def rank(self) -> int:
-        """The number of cells."""
-        return len(self.dataset.grouping)
-
     def rsquared(self) -> float:
         """Give the share of the sum of squares that lies between the ordinary means."""
         require_sizes(self.dataset.group_moments, "R squared")
         nobs, means, variances = self.dataset.group_moments.standardized()[0]
         between = nobs @ (means - nobs @ means / nobs.sum()) ** 2
         return float(between / (between + (nobs - 1) @ variances))
+
+    @property
+    def cell_sds(self) -> Array:  # type: ignore[override]
+        """Each cell's standard deviation; after trimming, on the scale of an ordinary one."""
+        if self.group_moments is self.dataset.group_moments:
+            return (
+                self.group_moments.sds
+                if has_sizes(self.group_moments)
+                else np.full(self.rank, np.nan)
+            )
+        return self.group_moments.sds * np.sqrt(
+            cohen_factor(self.dataset.group_moments.nobs, self.group_moments.nobs)
+        )
+
+    def likelihood(self) -> LogLikelihood:
+        """Give the likelihood with one variance for each cell, or one for all.
+
+        It is NaN if a cell has no variation, for then it has no maximum.
+        """
+        require_sizes(self.dataset.group_moments, "The likelihood")
+        moments, unit = self.dataset.group_moments.standardized()
+        nobs, squares = moments.nobs, moments.df * moments.variances
+        if self.fit.method.pools:
+            nobs, squares = nobs.sum(keepdims=True), squares.sum(keepdims=True)
+        llf = math.nan
+        if squares.all():
+            llf = float(-nobs @ (np.log(2 * np.pi * squares / nobs) + 2 * np.log(unit) + 1) / 2)
+        # OLS does not count its one variance, so to be comparable only the further ones count.
+        return LogLikelihood(llf, self.rank + len(nobs) - 1, self.dataset.nobs)
 
     def predict(self, exog: Any) -> pd.Series:
         """Give the mean of each row's cell."""
@@ -72,7 +104,8 @@ class MeansFit(Fit):
         """Give each row its cell's mean and variance."""
         cells, index = self.design.locate(exog)
         *means, variance = (
-            np.append(values, np.nan)[cells] for values in (*self.cell_means(), self._row_sds**2)
+            np.append(values, np.nan)[cells]
+            for values in (*self.fit.cell_means(), self._row_sds**2)
         )
         return Prediction(Estimates(*means), variance, index)
 

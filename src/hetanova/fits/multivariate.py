@@ -17,8 +17,19 @@ from hetanova.effects.effect import Effect, vector_effect
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.choice import fit_design
-from hetanova.fits.fit import Independent, Likelihood, UntestableError
-from hetanova.fits.means import MeansFit, null_means
+from hetanova.fits.fit import (
+    Counts,
+    Estimation,
+    Fit,
+    Independent,
+    UntestableError,
+    kept_options,
+    result_of,
+    stored_options,
+    untested,
+)
+from hetanova.fits.means import CellRegression, null_means
+from hetanova.fits.regression import LogLikelihood
 from hetanova.inference.estimates import Estimates, group_estimates
 from hetanova.multivariate import estimates, needs
 from hetanova.multivariate.methods import MultivariateMethod, get_multivariate_method
@@ -30,7 +41,7 @@ from hetanova.storage import Record
 _ROUNDING = 4 * np.finfo(float).eps
 
 
-class MultivariateFit(MeansFit, tag="vector_fit"):
+class MultivariateFit(Fit, tag="vector_fit"):
     """A matrix has a column for each measurement of each group."""
 
     design: RepeatedDesign
@@ -56,6 +67,20 @@ class MultivariateFit(MeansFit, tag="vector_fit"):
         self._scaled, self._units, self._spread = scaled, units * scale, unit.item()
         self._moments = VectorMoments(
             self._sizes, self._by_group(centred.means), roots / (own * unit), self._by_group(noise)
+        )
+
+        self.counts = Counts(
+            int(self._sizes.sum()), len(self._sizes), design.sample.n_dropped, "subject"
+        )
+        self.regression = MultivariateRegression(self)
+
+    @cached_property
+    def estimation(self) -> Estimation:  # type: ignore[override]
+        """Whose covariance matrices the errors come from."""
+        covariance = "pooled" if self.method.pools else "each group's own"
+        covariance = "spherical" if self.method.assumes_sphericity else covariance
+        return Estimation(
+            "mean vectors", covariance, "Satterthwaite's, for each", self.method.sources
         )
 
     def _by_group(self, values: Array) -> Array:
@@ -87,7 +112,7 @@ class MultivariateFit(MeansFit, tag="vector_fit"):
             text += " (L: as given)"
         pvalue, one_unit = float(outcome.pvalue), self.design.has_one_unit
         notes = method.notes(moments, contrast, pvalue, one_unit, joins_terms)
-        return self.result(outcome, text, [*hypothesis.notes, *notes])
+        return result_of(self, outcome, text, [*hypothesis.notes, *notes])
 
     def _restated(self, hypothesis: Hypothesis) -> tuple[VectorMoments, VectorContrast]:
         """Give ``L mu = value`` as ``L mu = 0`` on the scaled measurements."""
@@ -117,7 +142,7 @@ class MultivariateFit(MeansFit, tag="vector_fit"):
         try:
             return self._test(hypothesis, joins_terms=not self.design.is_one_way)
         except UntestableError as error:
-            return self.untested(hypothesis.text, error.reason)
+            return untested(self, hypothesis.text, error.reason)
 
     @np.errstate(all="ignore")
     def estimates(self, matrix: Array) -> Estimates:
@@ -188,7 +213,7 @@ class MultivariateFit(MeansFit, tag="vector_fit"):
         """Estimate each cell's own mean."""
         if not self.method.pools:
             return group_estimates(self.group_moments)
-        df = np.full(self.rank, self._moments.df.sum())
+        df = np.full(len(self.dataset.grouping), self._moments.df.sum())
         return Estimates(
             self.group_moments.means, self._pooled_sds / np.sqrt(self.group_moments.nobs), df
         )
@@ -201,17 +226,13 @@ class MultivariateFit(MeansFit, tag="vector_fit"):
             variances = df @ self._by_group(self._scaled.variances) / df.sum()
         return np.tile(np.sqrt(variances), len(df)) * self._units
 
-    @cached_property
-    def _row_sds(self) -> Array:
-        return self._pooled_sds if self.method.pools else self.group_moments.sds
-
     def with_method(self, method: str | None, options: Mapping[str, Any]) -> MultivariateFit:
         """Change the method or its options; the options that still apply are kept."""
         if method in (None, self.method.name) and not options:
             return self
         name = self.method.name if method is None else method
         chosen = get_multivariate_method(name, {}, self.design.has_one_unit)
-        return MultivariateFit(self.design, name, self.kept_options(chosen, options))
+        return MultivariateFit(self.design, name, kept_options(self, chosen, options))
 
     def pooling(self, pools: bool) -> MultivariateFit:
         """Give the same means with one covariance matrix, or with each group's own."""
@@ -220,84 +241,46 @@ class MultivariateFit(MeansFit, tag="vector_fit"):
         return MultivariateFit(self.design, "pillai" if pools else "kenward_roger", {})
 
     @property
-    def nobs(self) -> int:
-        """The number of subjects."""
-        return int(self._sizes.sum())
-
-    @property
-    def unit(self) -> str:
-        """The noun for what `nobs` and `n_dropped` count."""
-        return "subject"
-
-    @property
-    def n_groups(self) -> int:
-        """The number of groups of subjects."""
-        return len(self._sizes)
-
-    @property
-    def n_dropped(self) -> int:
-        """The number of subjects that were dropped."""
-        return self.design.sample.n_dropped
-
-    @property
-    def notes(self) -> list[str]:
+    def diagnostics(self) -> list[str]:
         """Who and what was left out."""
         return list(self.design.sample.notes)
 
-    @property
-    def aim(self) -> str:
-        """What the test was used to do."""
-        design, n_between = self.design, self.design.sample.n_between
-        names = [*map(apa.variable_name, design.grouping.names)]
-        between, within = apa.series(names[:n_between]), apa.series(names[n_between:])
-        if design.responses:
-            responses = apa.series(map(apa.variable_name, design.responses))
-            return f"compare {responses} jointly among {self.n_groups:,} groups by {between}"
-        aim = f"relate {apa.variable_name(self.dataset.response)} to {within} within subjects"
-        return f"{aim} and to {between} between them" if n_between else aim
-
-    @property
-    def rationale(self) -> str:
-        """What the test assumes of the covariance matrices, as a clause."""
-        several = self.n_groups > 1
-        if self.method.assumes_sphericity:
-            return f"which assumes sphericity{' and equal covariance matrices' * several}"
-        if not several:
-            return "which does not assume sphericity"
-        if self.method.pools:
-            return "which assumes equal covariance matrices"
-        return "which lets each group have its own variances and correlations"
-
-    def facts(self) -> dict[str, Any]:
-        """Say whose covariance matrices the errors come from."""
-        return {
-            "Covariance matrix": "pooled" if self.method.pools else "each group's own",
-            "Coefficient df": "Satterthwaite's, for each",
-        }
-
-    def rsquared(self) -> float:
-        """Give the share of the sum of squares that lies between the cells."""
-        if not self.design.has_one_unit:
-            raise NotApplicableError("R squared would add up responses that may differ in unit.")
-        return super().rsquared()
-
-    def likelihood(self) -> Likelihood:
-        """Give the multivariate normal likelihood; NaN if a covariance matrix is singular."""
-        n_groups, width = self.design.shape
-        llf = estimates.log_likelihood(self._moments, self.method.pools)
-        llf -= self.nobs * np.log(self._units[:width] * self._spread).sum()
-        # OLS does not count its one variance, so to be comparable only the further ones count.
-        n_covariances = (1 if self.method.pools else n_groups) * width * (width + 1) // 2
-        return Likelihood(float(llf), self.rank + n_covariances - 1, self.nobs)
-
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""
-        return Record("vector_fit", method=self.method.name, options=self.stored_options())
+        return Record("vector_fit", method=self.method.name, options=stored_options(self))
 
     @classmethod
     def from_record(cls, design: RepeatedDesign, record: Record) -> Self:
         """Rebuild from what was stored."""
         return cls(design, record["method"], record["options"])
+
+
+class MultivariateRegression(CellRegression):
+    """The variances are pooled over the groups, if at all, and never over the measurements."""
+
+    fit: MultivariateFit
+
+    def __init__(self, fit: MultivariateFit) -> None:
+        super().__init__(fit, fit.group_moments)
+
+    @cached_property
+    def _row_sds(self) -> Array:
+        return self.fit._pooled_sds if self.fit.method.pools else self.group_moments.sds
+
+    def rsquared(self) -> float:
+        """Give the share of the sum of squares that lies between the cells."""
+        if not self.fit.design.has_one_unit:
+            raise NotApplicableError("R squared would add up responses that may differ in unit.")
+        return super().rsquared()
+
+    def likelihood(self) -> LogLikelihood:
+        """Give the multivariate normal likelihood; NaN if a covariance matrix is singular."""
+        n_groups, width = self.fit.design.shape
+        llf = estimates.log_likelihood(self.fit._moments, self.fit.method.pools)
+        llf -= self.fit.counts.nobs * np.log(self.fit._units[:width] * self.fit._spread).sum()
+        # OLS does not count its one variance, so to be comparable only the further ones count.
+        n_covariances = (1 if self.fit.method.pools else n_groups) * width * (width + 1) // 2
+        return LogLikelihood(float(llf), self.rank + n_covariances - 1, self.fit.counts.nobs)
 
 
 @fit_design.register

@@ -12,8 +12,6 @@ import scipy
 
 from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.data.groupstats import require_sizes
-from hetanova.errors import NotApplicableError
-from hetanova.fits.cells import of_independent_groups
 from hetanova.fits.fit import Fit
 from hetanova.oneway.needs import EACH_VARIANCE
 from hetanova.render import apa
@@ -178,12 +176,9 @@ class _Groups(NamedTuple):
 def _groups_of(fit: Fit) -> _Groups:
     dataset = fit.dataset
     require_sizes(dataset.group_moments, "assumptions()")
-    shares_subjects = fit.nobs < dataset.nobs
-    if not shares_subjects:
-        try:
-            of_independent_groups(fit, "assumptions()")
-        except NotApplicableError:
-            return _residual_groups(fit)
+    shares_subjects = fit.counts.nobs < dataset.nobs
+    if not shares_subjects and fit.groups is None:
+        return _residual_groups(fit)
     samples = dataset.rows("assumptions()").samples if dataset.has_rows else None
     obstacle = "Needs independent groups, and these share subjects." if shares_subjects else ""
     return _Groups(dataset.group_moments, samples, dataset.grouping.index(), obstacle)
@@ -198,13 +193,13 @@ def _residual_groups(fit: Fit) -> _Groups:
     grouping, codes = rows.grouping, rows.codes
     index, by = pd.Index(["all rows"]), ""
     if grouping.factors:
-        named = fit.variances().index.names
+        named = fit.regression.variances().index.names
         factors = [p for p, name in enumerate(grouping.names) if name in named]
         places, margin = grouping.margin(factors or list(range(len(grouping.factors))))
         if np.median(np.bincount(places, rows.nobs)) < 3:
             places, margin = grouping.margin([0])
         codes, index, by = places[codes], margin.index(), f", by {margin.title}"
-    residuals = fit.residuals().to_numpy()
+    residuals = fit.regression.residuals().to_numpy()
     samples = Samples(residuals[np.argsort(codes, kind="stable")], np.bincount(codes))
     note = (
         f"These are checks of the residuals{by}. Residuals vary a little less than the errors do "
@@ -245,7 +240,7 @@ def check_assumptions(fit: Fit) -> AssumptionsResult:
         variance_tests=variance_tests,
         variance_ratio=float(known.max() / known.min()) if comparable else np.nan,
         groups=groups,
-        _n_dropped=fit.n_dropped,
+        _n_dropped=fit.counts.n_dropped,
         _notes=(*fit.dataset.notes(), *notes),
     )
 

@@ -43,7 +43,7 @@ class ContrastOptions(NamedTuple):
 
 def contrast(fit: Fit, weights: Any, value: Any, asked: ContrastOptions) -> AnovaResult:
     """Test a user's weights on the levels of a term, by default on the cells."""
-    logarithm = read_scale(asked.scale, fit.dataset.response, fit.estimand)
+    logarithm = read_scale(asked.scale, fit.dataset.response, fit.estimation.estimand)
 
     def read(labels: list[Any]) -> Hypothesis:
         hypothesis = read_hypothesis(weights, value, labels)
@@ -138,7 +138,7 @@ def _test(
     hypothesis, index = _on_parameters(fit, read, asked)
     test = fit.test(hypothesis)
     columns, notes = _rows(fit.estimates(hypothesis.matrix), hypothesis.value, asked, adjust)
-    notes += dict.fromkeys(filter(None, fit.interval_doubts(hypothesis.matrix)))
+    notes += dict.fromkeys(filter(None, fit.row_diagnostics(hypothesis.matrix)))
     pvalue = test.pvalue
     if asked.alternative != "two-sided":
         pvalue, remark = _one_sided(pvalue, columns["statistic"], asked.alternative)

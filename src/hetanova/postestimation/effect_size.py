@@ -73,8 +73,8 @@ def effect_clause(fit: Fit, term: Hypothesis | None = None, alpha: float = 0.05)
     except NotApplicableError:
         return ""
     name = "partial " * row["definition"].startswith("partial") + MEASURES["omega_squared"]
-    if fit.compares != "mean":
-        name += f" of the {fit.of_response.estimand}s"
+    if fit.estimation.compares != "mean":
+        name += f" of the {fit.of_response.estimation.estimand}s"
     figures = apa.estimate(row["estimate"], row["ci_low"], row["ci_high"], alpha, bounded=True)
     return f"{name} = {figures}"
 

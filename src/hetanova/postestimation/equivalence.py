@@ -242,7 +242,8 @@ def equivalence(fit: CellFit, margin: float, alpha: float, margin_type: str) -> 
         alpha=alpha,
         n_dropped=dataset.stats.n_dropped,
         notes=tuple(notes),
-        _compared=f"{fit.of_response.estimand}s of {dataset.response} by {dataset.grouping.title}",
+        _compared=f"{fit.of_response.estimation.estimand}s of {dataset.response} by "
+        f"{dataset.grouping.title}",
     )
 
 

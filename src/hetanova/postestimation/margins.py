@@ -13,8 +13,9 @@ from hetanova.design.back_transform import read_scale
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.strata import Strata, averaged_notes, check_averaging, held_notes
 from hetanova.errors import HetanovaError
-from hetanova.fits.fit import Fit
+from hetanova.fits.fit import Fit, untested
 from hetanova.inference.wald import each_minus_last
+from hetanova.postestimation.measured import estimates_note
 from hetanova.postestimation.terms import tested, tests_frame
 from hetanova.render.layout import described
 
@@ -30,12 +31,12 @@ def marginal_means(
 ) -> pd.DataFrame:
     """Estimate the means of `term`, within each level of `by`."""
     check_averaging(at, weights)
-    logarithm = read_scale(scale, fit.dataset.response, fit.estimand)
+    logarithm = read_scale(scale, fit.dataset.response, fit.estimation.estimand)
     compared, strata = fit.design.term_within(term, by)
     margin = fit.design.margin(compared + strata, at, weights)
     columns = fit.estimates(margin.rows).columns(alpha)
     notes = averaged_notes(fit.design, compared + strata) + held_notes(fit.design, at, weights)
-    estimand = fit.estimand
+    estimand = fit.estimation.estimand
     if logarithm:
         columns, estimand = logarithm.means(columns), estimand.replace("mean", "geometric mean")
         notes += logarithm.notes(ratios=False)
@@ -68,10 +69,10 @@ def _table(
     notes: list[str],
 ) -> pd.DataFrame:
     table = pd.DataFrame(columns, index=index)
-    if fit.compares != "mean":
+    if fit.estimation.compares != "mean":
         # A printed frame does not show its attrs, so its corner says what is estimated.
         table.columns.name = estimand
-    lacking, doubts = np.isnan(columns["se"]), fit.interval_doubts(rows)
+    lacking, doubts = np.isnan(columns["se"]), fit.row_diagnostics(rows)
     if lacking.any() or any(doubts):
         table["note"] = [
             f"Not defined: {fit.obstacle(row[None])}." if lacks else doubt
@@ -82,9 +83,9 @@ def _table(
         alpha=alpha,
         estimand=estimand,
         response=fit.dataset.response,
-        n_dropped=fit.n_dropped,
-        unit=fit.unit,
-        notes=[*notes, *fit.notes, *fit.estimate_notes],
+        n_dropped=fit.counts.n_dropped,
+        unit=fit.counts.unit,
+        notes=[*notes, *fit.diagnostics, *estimates_note(fit)],
     )
 
 
@@ -98,9 +99,9 @@ def simple_effects(
         by = [name for position, name in enumerate(grouping.names) if position not in compared]
     strata, tests = Strata(fit.design, term, by, at, weights), []
     for stratum in strata:
-        text = f"the marginal {fit.compares}s are equal"
+        text = f"the marginal {fit.estimation.compares}s are equal"
         if len(stratum.rows) < 2:
-            tests.append(fit.untested(text, f"{strata.title} has only one level here."))
+            tests.append(untested(fit, text, f"{strata.title} has only one level here."))
             continue
         rows = each_minus_last(len(stratum.rows)) @ stratum.rows
         tests.append(tested(fit, Hypothesis.zero(rows, text)))

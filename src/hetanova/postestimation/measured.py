@@ -7,7 +7,7 @@ from hetanova.fits.fit import Fit
 
 def on_ranks(fit: Fit) -> bool:
     """Tell whether the fit's test compares something other than means, trimmed or not."""
-    return fit.compares != fit.of_response.estimand
+    return fit.estimation.compares != fit.of_response.estimation.estimand
 
 
 def rank_note(fit: Fit, subject: str) -> list[str]:
@@ -15,3 +15,14 @@ def rank_note(fit: Fit, subject: str) -> list[str]:
     if not on_ranks(fit):
         return []
     return [f"{subject} is about the means of the values, while {fit.method.name!r} tests ranks."]
+
+
+def estimates_note(fit: Fit) -> list[str]:
+    """Say of a table of estimates that they are not what the tests compare, if so."""
+    estimation = fit.estimation
+    if estimation.estimand == estimation.compares:
+        return []
+    return [
+        f"The estimates and their t-tests are of {estimation.estimand}s, whereas "
+        f"{fit.method.name!r} compares ranks."
+    ]

@@ -12,7 +12,7 @@ from hetanova.arguments import check_choice, listing
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.errors import HetanovaError
 from hetanova.fits.anova_result import TEST_COLUMNS, AnovaResult, row_of
-from hetanova.fits.fit import Fit, UntestableError
+from hetanova.fits.fit import Fit, UntestableError, untested
 from hetanova.render.layout import described
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
@@ -27,11 +27,11 @@ def read_type(typ: Any) -> int:
 def tested(fit: Fit, hypothesis: Hypothesis) -> AnovaResult:
     """Test a hypothesis for a table, where one that cannot be tested is NaN with its reason."""
     if hypothesis.obstacle is not None:
-        return fit.untested(hypothesis.text, hypothesis.obstacle)
+        return untested(fit, hypothesis.text, hypothesis.obstacle)
     try:
         return fit.test(hypothesis)
     except UntestableError as error:
-        return fit.untested(hypothesis.text, str(error))
+        return untested(fit, hypothesis.text, str(error))
 
 
 def term_tests(fit: Fit, typ: int, grand_mean: bool = False) -> dict[str, tuple[AnovaResult, int]]:
@@ -43,9 +43,9 @@ def term_tests(fit: Fit, typ: int, grand_mean: bool = False) -> dict[str, tuple[
         return {name: (tested(fit, h), len(h.matrix)) for name, h in hypotheses.items()}
     # The omnibus test serves every method, and any number of groups.
     tests = {}
-    if grand_mean and typ == 3 and has_intercept and fit.tests_hypotheses:
+    if grand_mean and typ == 3 and has_intercept and fit.estimation.tests_hypotheses:
         tests["Intercept"] = tested(fit, design.grand_mean()), 1
-    return tests | {design.terms[-1].name: (fit.omnibus(), fit.df_model)}
+    return tests | {design.terms[-1].name: (fit.omnibus(), fit.regression.df_model)}
 
 
 def term_hypothesis(fit: Fit, term: Any, typ: int) -> Hypothesis:
@@ -92,9 +92,9 @@ def tests_frame(fit: Fit, tests: Sequence[AnovaResult], index: pd.Index) -> pd.D
         pd.DataFrame(columns | {"note": [row["note"] for row in rows]}, index, copy=False),
         title=fit.method.title,
         symbol=fit.method.symbol,
-        estimand=fit.compares,
+        estimand=fit.estimation.compares,
         response=fit.dataset.response,
-        n_dropped=fit.n_dropped,
-        unit=fit.unit,
+        n_dropped=fit.counts.n_dropped,
+        unit=fit.counts.unit,
         row_diagnostics=[note for test in tests for note in test.notes],
     )

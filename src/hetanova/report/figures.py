@@ -120,7 +120,7 @@ def _drawn_factors(fit: Fit, term: Any, letters: Any) -> list[int]:
         factors = letter_key(letters).factors
         if all(name in names for name in factors):
             return [names.index(name) for name in factors]
-    if term is None and names and len(design.grouping) > fit.rank:
+    if term is None and names and len(design.grouping) > fit.regression.rank:
         term = names[0]
     compared, strata = design.term_within(term, None)
     return strata + compared
@@ -138,13 +138,17 @@ def _means(fit: Fit, positions: list[int], alpha: float) -> tuple[pd.DataFrame, 
 def _means_key(fit: Fit, positions: list[int], alpha: float, marks: str) -> str:
     design = fit.design
     others = [str(name) for p, name in enumerate(design.grouping.names) if p not in positions]
-    means = f"{'adjusted ' * bool(design.covariates)}{fit.estimand}s"
+    means = f"{'adjusted ' * bool(design.covariates)}{fit.estimation.estimand}s"
     means += f", averaged over {apa.series(others)}" if others else ""
     variance = "the pooled variance" if fit.method.pools else "unpooled variances"
     bars = f"bars are their {apa.percent(1 - alpha)} confidence intervals, from {variance}"
     held = held_notes(design, None, "equal")
     return " ".join(
-        [f"{marks} are {means}, and {bars}.", *held, apa.dropped(fit.n_dropped, fit.unit)]
+        [
+            f"{marks} are {means}, and {bars}.",
+            *held,
+            apa.dropped(fit.counts.n_dropped, fit.counts.unit),
+        ]
     )
 
 
@@ -215,7 +219,7 @@ def _lines(fit: Fit, covariate: Any, positions: list[int], alpha: float) -> Any:
     caption = (
         f"Lines are the fitted means{f', averaged over {apa.series(others)}' * bool(others)}, and "
         f"bands their {apa.percent(1 - alpha)} confidence intervals. "
-        f"{apa.dropped(fit.n_dropped, fit.unit)}"
+        f"{apa.dropped(fit.counts.n_dropped, fit.counts.unit)}"
     )
     return Lines(apa.variable_name(covariate), x, rows.values, codes, curves, caption)
 
@@ -240,7 +244,7 @@ def plot_interaction(fit: Fit, term: Any, by: Any, alpha: float, ax: Axes | None
             drawn.append(groups.plot_interaction(part, f"Mean {response}", panel, key))
         return _first_captioned(drawn)
     table = marginal_means(fit, term, by, alpha)
-    label = f"{fit.estimand.capitalize()} {apa.variable_name(fit.dataset.response)}"
+    label = f"{fit.estimation.estimand.capitalize()} {apa.variable_name(fit.dataset.response)}"
     return groups.plot_interaction(table, label, ax, key)
 
 
@@ -248,4 +252,4 @@ def plot_qq(fit: Fit, ax: Axes | None) -> Axes:
     """Draw the standardized residuals against the normal."""
     from hetanova.render.plots import curves
 
-    return curves.plot_qq(fit.standardized_residuals(), ax)
+    return curves.plot_qq(fit.regression.standardized_residuals(), ax)

@@ -19,6 +19,7 @@ from hetanova.postestimation.terms import anova_table, term_tests
 from hetanova.render import apa
 from hetanova.render.grid import label_text
 from hetanova.render.layout import MEASURES, described
+from hetanova.report import method
 from hetanova.report.summary import notes_by_term
 
 _MOST_DESCRIBED_GROUPS = 6
@@ -28,10 +29,14 @@ def report(fit: Fit, omnibus: AnovaResult, typ: int, alpha: float) -> str:
     """Tell the test and why it was used, the sample, and each term with its effect size."""
     check_fraction("alpha", alpha)
     design = fit.design
-    sentences = [_method(fit, omnibus), _sample(fit), apa.dropped(fit.n_dropped, fit.unit)]
+    sentences = [
+        _method(fit, omnibus),
+        _sample(fit),
+        apa.dropped(fit.counts.n_dropped, fit.counts.unit),
+    ]
     notes = list(omnibus.notes)
-    if design.is_one_way or not fit.tests_hypotheses:
-        subject = f"The difference {_among(fit)} the {fit.compares}s"
+    if design.is_one_way or not fit.estimation.tests_hypotheses:
+        subject = f"The difference {_among(fit)} the {fit.estimation.compares}s"
         sentences.append(_finding(fit, subject, omnibus, None, alpha))
     else:
         hypotheses = design.term_hypotheses(typ)
@@ -42,7 +47,7 @@ def report(fit: Fit, omnibus: AnovaResult, typ: int, alpha: float) -> str:
             subject = f"The {term} interaction" if apa.TIMES in term else f"The effect of {term}"
             sentences.append(_finding(fit, subject, test, hypotheses[name], alpha))
         notes = notes_by_term(tests, ())
-    return apa.paragraph(*sentences, notes=[*notes, *fit.summary_notes()])
+    return apa.paragraph(*sentences, notes=[*notes, *fit.residual_diagnostics()])
 
 
 def _method(fit: Fit, omnibus: AnovaResult) -> str:
@@ -52,23 +57,24 @@ def _method(fit: Fit, omnibus: AnovaResult) -> str:
     names = [*(design.grouping.names[position] for position in in_terms), *design.covariates]
     predictors = apa.series(dict.fromkeys(map(apa.variable_name, names))) or "a constant"
     if design.is_one_way:
-        aim = f"compare {response} {_among(fit)} {fit.n_groups:,} groups by {predictors}"
+        aim = f"compare {response} {_among(fit)} {fit.counts.n_groups:,} groups by {predictors}"
     else:
         aim = f"relate {response} to {predictors}"
-    return f"{test}, {fit.rationale}, was used to {fit.aim or aim}."
+    return f"{test}, {method.rationale(fit)}, was used to {method.aim(fit) or aim}."
 
 
 def _among(fit: Fit) -> str:
-    return "between" if fit.n_groups == 2 else "among"
+    return "between" if fit.counts.n_groups == 2 else "among"
 
 
 def _sample(fit: Fit) -> str:
     dataset = fit.dataset
     if not has_sizes(dataset.group_moments):
         return ""
-    size = f"The sample had {apa.count(fit.nobs, 'observation' if fit.unit == 'row' else fit.unit)}"
+    unit = "observation" if fit.counts.unit == "row" else fit.counts.unit
+    size = f"The sample had {apa.count(fit.counts.nobs, unit)}"
     group_moments, labels = dataset.group_moments, dataset.grouping.labels
-    if not fit.design.is_one_way or fit.n_groups < len(labels):
+    if not fit.design.is_one_way or fit.counts.n_groups < len(labels):
         return f"{size}."
     if len(labels) > _MOST_DESCRIBED_GROUPS:
         sizes, sds = _range(group_moments.nobs, 0), _range(group_moments.sds, 2)
@@ -117,7 +123,7 @@ def terms_with_effects(fit: Fit) -> pd.DataFrame:
         return table
     table[["omega_squared", "ci_low", "ci_high"]] = effects
     heading = "Partial " * (not is_whole) + MEASURES["omega_squared"]
-    notes = [f"The effect size is that of the {fit.of_response.estimand}s."] * (
-        fit.compares != "mean"
+    notes = [f"The effect size is that of the {fit.of_response.estimation.estimand}s."] * (
+        fit.estimation.compares != "mean"
     )
     return described(table, alpha=0.05, headings={"omega_squared": heading}, notes=notes)

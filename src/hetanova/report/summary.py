@@ -14,6 +14,7 @@ from hetanova.inference.estimates import Estimates
 from hetanova.postestimation.terms import term_tests, tests_frame
 from hetanova.render import apa
 from hetanova.render.document import Report
+from hetanova.report import method
 
 if TYPE_CHECKING:
     from statsmodels.iolib import summary2
@@ -24,38 +25,49 @@ _TERMS = "term (type III)"
 
 def contents(fit: Fit, omnibus: AnovaResult, formula: str | None, alpha: float) -> Report:
     """Gather the tables. The terms come last, so that the others keep their places."""
-    frames, notes = _groups(fit, alpha), [*omnibus.notes, *fit.summary_notes()]
-    further: tuple[list[pd.DataFrame], list[str]] = fit.tables(), []
+    frames, notes = _groups(fit, alpha), [*omnibus.notes, *fit.residual_diagnostics()]
+    variances = [fit.regression.variances()] if fit.estimation.estimator == "REML" else []
+    further: tuple[list[pd.DataFrame], list[str]] = variances, []
     if omnibus.estimates is not None:
         # They come from the test, since a fit that was saved without its rows cannot rank them.
         effects = Estimates(*omnibus.estimates[["estimate", "se", "df"]].to_numpy().T).columns(
             alpha
         )
         table = pd.DataFrame(effects, fit.design.grouping.index())
-        further = [table.rename(columns={"estimate": fit.estimand})], []
+        further = [table.rename(columns={"estimate": fit.estimation.estimand})], []
     for part in (_coefficients(fit, alpha), further, _terms(fit, omnibus)):
         frames, notes = frames + part[0], notes + part[1]
-    facts = {"Formula": formula, **facts_of(omnibus), **fit.facts(), "Confidence level": 1 - alpha}
+    facts = {
+        "Formula": formula,
+        **facts_of(omnibus),
+        **method.facts(fit),
+        "Confidence level": 1 - alpha,
+    }
     return Report(fit.method.title, facts, frames, list(dict.fromkeys(notes)))
 
 
 def _groups(fit: Fit, alpha: float) -> list[pd.DataFrame]:
     """Describe the cells, unless they are many and the model does not tell them apart."""
     grouping = fit.design.grouping
-    is_wanted = grouping.factors and len(grouping) <= max(fit.rank, _MOST_CELLS_WITHOUT_OWN_MEANS)
+    is_wanted = grouping.factors and len(grouping) <= max(
+        fit.regression.rank, _MOST_CELLS_WITHOUT_OWN_MEANS
+    )
     return [fit.dataset.stats.describe(alpha=alpha)] if is_wanted else []
 
 
 def _coefficients(fit: Fit, alpha: float) -> tuple[list[pd.DataFrame], list[str]]:
-    if fit.rank > MAX_GROUPS:
+    if fit.regression.rank > MAX_GROUPS:
         return [], [f"Coefficients are left out past {MAX_GROUPS:,} groups."]
     design, means, notes = fit.design, fit.of_response, []
     table = pd.DataFrame(means.estimates(design.coefficient_rows).columns(alpha, 0), design.names)
     if (table["pvalue"].isna() & table["estimate"].notna()).any():
         notes.append("A coefficient that rests on a group without variance has no test.")
-    if means.estimand != "mean":
-        notes.append(f"The coefficients are those of {means.estimand}s; the groups' means are not.")
-    elif fit.compares != "mean":
+    if means.estimation.estimand != "mean":
+        notes.append(
+            f"The coefficients are those of {means.estimation.estimand}s; the groups' means are "
+            "not."
+        )
+    elif fit.estimation.compares != "mean":
         notes.append(
             f"The coefficients and their t-tests are of means, whereas {fit.method.name!r} "
             "compares ranks."
@@ -66,7 +78,7 @@ def _coefficients(fit: Fit, alpha: float) -> tuple[list[pd.DataFrame], list[str]
 def _terms(fit: Fit, omnibus: AnovaResult) -> tuple[list[pd.DataFrame], list[str]]:
     if sum(term.name != "Intercept" for term in fit.design.terms) < 2:
         return [], []
-    if not fit.tests_hypotheses:
+    if not fit.estimation.tests_hypotheses:
         return [], [f"{fit.method.name!r} compares the cells only, and cannot test single terms."]
     try:
         tests = {name: test for name, (test, _) in term_tests(fit, 3).items()}

@@ -11,7 +11,7 @@ from hetanova.data.columns import as_names, get_column
 from hetanova.data.repeated import read_repeated
 from hetanova.design.multivariate import RepeatedDesign
 from hetanova.errors import HetanovaError
-from hetanova.fits.fit import UntestableError
+from hetanova.fits.fit import UntestableError, untested
 from hetanova.fits.multivariate import MultivariateFit
 from hetanova.statsmodels._callers import warn
 from hetanova.statsmodels._pickling import Portable
@@ -136,7 +136,7 @@ class AnovaRM(Portable):
             try:
                 tests[term.name] = fit.test(hypotheses[term.name])
             except UntestableError as error:
-                tests[term.name] = fit.untested(term.name, error.reason)
+                tests[term.name] = untested(fit, term.name, error.reason)
         notes = {name: test.notes for name, test in tests.items()}
         for note in dict.fromkeys(note for own in notes.values() for note in own):
             warn(note)

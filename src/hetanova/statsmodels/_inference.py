@@ -237,4 +237,6 @@ def _test_means(fit: CellFit, matrix: Array, value: Array) -> Test:
     except UntestableError as error:
         return Test.undefined(rank, error.reason)
     # The fit's own notes know the cells only by number, and `problems` repeats them.
-    return Test.of(result, rank, tuple(note for note in result.notes if note not in fit.notes))
+    return Test.of(
+        result, rank, tuple(note for note in result.notes if note not in fit.diagnostics)
+    )

@@ -19,14 +19,16 @@ from hetanova.statsmodels._rows import Request, Row
 
 def residual_sums(results: HetANOVAResults) -> Any:
     """Give the `ssr`, `df_resid` and `scale` of least squares, under statsmodels' names."""
-    if fit_of(results).unit != "row":
+    if fit_of(results).counts.unit != "row":
         raise HetanovaError(
             "With repeated measures or MANOVA each term has its own error, so there is no Residual "
             "row. Use the fit's anova_table(), or AnovaRM."
         )
     fit = fit_of(results).pooling(True)
-    scale = float(fit.variances()["variance"].iloc[0])
-    return SimpleNamespace(ssr=scale * fit.df_resid, df_resid=fit.df_resid, scale=scale)
+    scale = float(fit.regression.variances()["variance"].iloc[0])
+    return SimpleNamespace(
+        ssr=scale * fit.regression.df_resid, df_resid=fit.regression.df_resid, scale=scale
+    )
 
 
 def _table(*fits: HetANOVAResults, **options: Any) -> pd.DataFrame:

@@ -133,7 +133,7 @@ def _borrowing(
     """Test with the pooled variance in the groups that have none."""
     dataset = Dataset.of_rows(rows_from_samples(samples, "raise"))
     fit = CellFit(dataset, method, options, thin_groups="pool")
-    if fit.notes:
+    if fit.diagnostics:
         rows.warn_of_borrowing()
     numbers = _numbers(fit.omnibus())
     if method == METHOD_OF["unequal"] and not corrects:

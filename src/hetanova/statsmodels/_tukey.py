@@ -153,7 +153,7 @@ class MultiComparison(Portable, multicomp.MultiComparison):
             ours = pairwise(fit, method=method, alpha=alpha, **options)
             table = ours.summary_frame().set_index(["group1", "group2"])
             pairs = table[_COLUMNS].reindex(pairs.index)
-            notes = tuple(note for note in ours.notes if note not in fit.notes)
+            notes = tuple(note for note in ours.notes if note not in fit.diagnostics)
             for note in filter(DISTRUST.match, notes):
                 warn(note)
         means = self.groupstats.groupmean

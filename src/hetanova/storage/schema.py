@@ -50,8 +50,10 @@ RECORDS = {
     "linear_fit": _keys("method options thin_groups variance_by model"),
     "repeated_design": _keys("n_between roots n_dropped notes"),
     "manova_design": _keys("n_between roots n_dropped notes"),
+    "mixed_fit": _keys("method options model"),
+    "clustered_fit": _keys("method cluster weights model"),
     "vector_fit": _keys("method options"),
-    "model": _keys("dataset design formula endog_names thin_groups"),
+    "model": _keys("dataset design formula endog_names thin_groups random"),
     "results": _keys("model fit omnibus"),
     "test": _TEST,
     "oneway_test": _TEST | _keys("means vars_ use_var welch_correction df2 df_num2 pvalue2"),
@@ -82,6 +84,11 @@ RECORDS = {
         "alpha n_dropped notes",
         compared="_compared",
     ),
+    # The frame follows, as pandas' own state.
+    "table": _keys(),
+    "apa_table": _keys("title columns marks notes"),
+    "summary": _keys("title tables text"),
+    "summary2": _keys("title tables settings text"),
     "simulation": _keys(
         "alpha n_runs notes", frame="_frame", levels="_levels", curves="_curves", facts="_facts"
     ),
@@ -139,7 +146,7 @@ def _from_1(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, Stat
 
 
 # The keys that version 3 added, each with the value that is true of an earlier file.
-_ADDED_IN_3: dict[str, State] = {}
+_ADDED_IN_3: dict[str, State] = {"model": {"random": ()}}
 # Version 2 kept notes as bare text. These are the sentences that it took for grave.
 _GRAVE_IN_2 = re.compile(
     ".* ((rejects|a difference in) (about 10% to 20%|more than 20%)|has almost no power) "

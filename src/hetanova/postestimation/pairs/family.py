@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +11,6 @@ import numpy as np
 from hetanova.arrays import Array, Moments
 from hetanova.design.strata import Stratum
 from hetanova.errors import NotApplicableError
-from hetanova.fits.cells import of_independent_groups
 from hetanova.fits.fit import Fit, Independent
 from hetanova.inference.estimates import Estimates, satterthwaite_df
 from hetanova.progress import progress_bar
@@ -79,8 +77,8 @@ class Family:
 
     def groups(self) -> tuple[Moments, Array] | None:
         """Give independent groups that behave like the levels, and the levels' weights on them."""
-        with contextlib.suppress(NotApplicableError):
-            return of_independent_groups(self.fit, "The note").moments, self.stratum.rows
+        if self.fit.groups is not None:
+            return self.fit.groups.moments, self.stratum.rows
         if self.is_paired or self.fit.method.pools:
             return None
         # An adjusted mean stands in as a group whose mean is as precise, on as many df.
@@ -114,7 +112,7 @@ class Family:
 
     def spreads(self) -> Array:
         """Give the root of each pair's two variances' plain average: Cohen (1988)."""
-        members, sds = self.stratum.members, self.fit.cell_sds
+        members, sds = self.stratum.members, self.fit.regression.cell_sds
         unit = np.fmax.reduce(sds)
         variances = members @ np.nan_to_num((sds / unit) ** 2)
         variances[members[:, np.isnan(sds)].any(1)] = np.nan

@@ -16,7 +16,7 @@ from hetanova.design.back_transform import read_scale
 from hetanova.design.strata import Strata, Stratum
 from hetanova.diagnostics.size import family_notes
 from hetanova.diagnostics.skew import pair_skew_notes
-from hetanova.errors import HetanovaError
+from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import SIGNS, Estimates
 from hetanova.inference.multiplicity import check_adjustment
@@ -63,12 +63,12 @@ def pairwise(
     on_ranks = procedure.basis in _OF_RANKS
     change = [] if on_ranks else _change_of_subject(fit)
     fit = fit.pooling(procedure.basis == "pooled")
-    estimand = _OF_RANKS.get(procedure.basis, fit.estimand)
+    estimand = _OF_RANKS.get(procedure.basis, fit.estimation.estimand)
     logarithm = read_scale(scale, fit.dataset.response, estimand)
 
     strata = Strata(fit.design, term, by, at, weights)
     tables, centres, is_correlated = [], [], False
-    notes = [*(fit.dataset.notes() if on_ranks else fit.notes), *change, *strata.notes]
+    notes = [*(fit.dataset.notes() if on_ranks else fit.diagnostics), *change, *strata.notes]
     for stratum in strata:
         if control is not None and control not in stratum.labels:
             raise unknown_group(control, stratum.labels)
@@ -97,7 +97,7 @@ def pairwise(
     frame = pd.concat([table for table in tables if len(table)], ignore_index=True)
     for name, column in reversed(strata.columns(list(map(len, tables)))):
         frame.insert(0, f"{name}_by" if name in frame.columns else name, column)
-    if estimand == "mean" and fit.dataset.holds_rows and fit.nobs <= _MOST_ROWS_FOR_SKEW:
+    if estimand == "mean" and fit.dataset.holds_rows and fit.counts.nobs <= _MOST_ROWS_FOR_SKEW:
         notes += pair_skew_notes(fit.skew())
     notes += logarithm.notes(ratios=True) if logarithm else []
     return PairwiseResult(
@@ -110,8 +110,8 @@ def pairwise(
         _levels=strata.margin.grouping,
         _centres=np.concatenate(centres),
         _response=fit.dataset.response,
-        _n_dropped=fit.n_dropped,
-        _unit=fit.unit,
+        _n_dropped=fit.counts.n_dropped,
+        _unit=fit.counts.unit,
         _estimand=f"adjusted {estimand}" if fit.design.covariates else estimand,
         _is_correlated=is_correlated,
         _ratio=logarithm is not None,
@@ -122,7 +122,7 @@ def pairwise(
 
 def _change_of_subject(fit: Fit) -> list[str]:
     """Say so if means are compared after a test of ranks."""
-    if fit.compares == fit.of_response.estimand:
+    if fit.estimation.compares == fit.of_response.estimation.estimand:
         return []
     return [
         f"These comparisons are of means, whereas {fit.method.name!r} compares ranks. For pairs "
@@ -141,7 +141,12 @@ def _own_options(method: str, adjust: str | None, options: Mapping[str, Any]) ->
 
 def _level_samples(fit: Fit, stratum: Stratum, method: str) -> Samples:
     """Give the rows of each level, which must be a whole cell."""
-    samples = fit.cell_samples(repr(method))
+    if fit.groups is None:
+        raise NotApplicableError(
+            f"{method!r} needs each group to be an independent sample of its own, which is so only "
+            "in a one-way or full factorial design without covariates or repeated measures."
+        )
+    samples = fit.groups.cell_samples(repr(method))
     if np.count_nonzero(stratum.members) > len(stratum.members):
         raise HetanovaError(
             f"{method!r} ranks whole groups and cannot average over a factor. Name the other "
