@@ -1,6 +1,7 @@
-"""Every source that the project cites, by first author and year. docs/references.md repeats it.
+"""Every source that the project cites, by first author and year.
 
 A detail that could not be confirmed is left out. Square brackets describe a source with no title.
+After a change, ``python tools/make_references.py`` writes the manual's page.
 """
 
 from __future__ import annotations
@@ -30,24 +31,30 @@ REFERENCES = {
         "Anderson, E. (1935). The irises of the Gaspé Peninsula. Bulletin of the American Iris "
         "Society 59, 2-5.",
     "Asiribo 1990":
-        "Asiribo, O. and Gurland, J. (1990). Coping with variance heterogeneity. Communications in"
-        " Statistics: Theory and Methods 19, 4029-4048.",
+        "Asiribo, O. and Gurland, J. (1990). Coping with variance heterogeneity. Communications in "
+        "Statistics: Theory and Methods 19, 4029-4048.",
     "Bartlett 1933":
-        "Bartlett, M. S. (1933). On the theory of statistical regression. Proceedings of the Royal"
-        " Society of Edinburgh 53, 260-283.",
+        "Bartlett, M. S. (1933). On the theory of statistical regression. Proceedings of the Royal "
+        "Society of Edinburgh 53, 260-283.",
     "Bartlett 1937":
         "Bartlett, M. S. (1937). Properties of sufficiency and statistical tests. Proceedings of "
         "the Royal Society of London A 160, 268-282.",
+    "Bates 2015":
+        "Bates, D., Mächler, M., Bolker, B. and Walker, S. (2015). Fitting linear mixed-effects "
+        "models using lme4. Journal of Statistical Software 67, 1-48.",
     "Beall 1942":
-        "Beall, G. (1942). The transformation of data from entomological field experiments so "
-        "that the analysis of variance becomes applicable. Biometrika 32, 243-262.",
+        "Beall, G. (1942). The transformation of data from entomological field experiments so that "
+        "the analysis of variance becomes applicable. Biometrika 32, 243-262.",
     "Bell 2002":
         "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
         "regression with multi-stage samples. Survey Methodology 28, 169-181.",
     "Benjamini 1995":
         "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical "
-        "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57,"
-        " 289-300.",
+        "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, "
+        "289-300.",
+    "Box 1949":
+        "Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria. "
+        "Biometrika 36, 317-346.",
     "Box 1954":
         "Box, G. E. P. (1954). Some theorems on quadratic forms applied in the study of analysis "
         "of variance problems, I. Effect of inequality of variance in the one-way classification. "
@@ -69,8 +76,8 @@ REFERENCES = {
         "factorial designs: hypotheses about non-parametric treatment effects. Journal of the "
         "Royal Statistical Society B 79, 1463-1485.",
     "Chambers 1983":
-        "Chambers, J. M., Cleveland, W. S., Kleiner, B. and Tukey, P. A. (1983). Graphical Methods"
-        " for Data Analysis. Wadsworth.",
+        "Chambers, J. M., Cleveland, W. S., Kleiner, B. and Tukey, P. A. (1983). Graphical Methods "
+        "for Data Analysis. Wadsworth.",
     "Chandrupatla 1997":
         "Chandrupatla, T. R. (1997). A new hybrid quadratic/bisection algorithm for finding the "
         "zero of a nonlinear function without using derivatives. Advances in Engineering Software "
@@ -84,8 +91,8 @@ REFERENCES = {
     "Cohen 1988":
         "Cohen, J. (1988). Statistical Power Analysis for the Behavioral Sciences. Second edition.",
     "Crampton 1947":
-        "Crampton, E. W. (1947). The growth of the odontoblast of the incisor teeth as a criterion"
-        " of vitamin C intake of the guinea pig. Journal of Nutrition 33, 491-504.",
+        "Crampton, E. W. (1947). The growth of the odontoblast of the incisor teeth as a criterion "
+        "of vitamin C intake of the guinea pig. Journal of Nutrition 33, 491-504.",
     "Cushny 1905":
         "Cushny, A. R. and Peebles, A. R. (1905). The action of optical isomers: II. Hyoscines. "
         "Journal of Physiology 32, 501-510.",
@@ -106,6 +113,9 @@ REFERENCES = {
         "Fai, A. H. T. and Cornelius, P. L. (1996). Approximate F-tests of multiple degree of "
         "freedom hypotheses in generalized least squares analyses of unbalanced split-plot "
         "experiments. Journal of Statistical Computation and Simulation 54, 363-378.",
+    "Fieller 1954":
+        "Fieller, E. C. (1954). Some problems in interval estimation. Journal of the Royal "
+        "Statistical Society B 16, 175-185.",
     "Fisher 1925":
         "Fisher, R. A. (1925). Statistical Methods for Research Workers. Oliver and Boyd.",
     "Fisher 1936":
@@ -205,8 +215,8 @@ REFERENCES = {
         "with a single covariate. Statistics in Medicine 22, 2693-2710.",
     "Konietschke 2015":
         "Konietschke, F., Bathke, A. C., Harrar, S. W. and Pauly, M. (2015). Parametric and "
-        "nonparametric bootstrap methods for general MANOVA. Journal of Multivariate Analysis 140,"
-        " 291-301.",
+        "nonparametric bootstrap methods for general MANOVA. Journal of Multivariate Analysis 140, "
+        "291-301.",
     "Kramer 1956":
         "Kramer, C. Y. (1956). Extension of multiple range tests to group means with unequal "
         "numbers of replications. Biometrics 12, 307-310.",
@@ -234,6 +244,9 @@ REFERENCES = {
         "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance "
         "matrix estimators with improved finite sample properties. Journal of Econometrics 29, "
         "305-325.",
+    "Mauchly 1940":
+        "Mauchly, J. W. (1940). Significance test for sphericity of a normal n-variate "
+        "distribution. Annals of Mathematical Statistics 11, 204-209.",
     "Mehrotra 1997":
         "Mehrotra, D. V. (1997). Improving the Brown-Forsythe solution to the generalized "
         "Behrens-Fisher problem. Communications in Statistics: Simulation and Computation 26, "
@@ -247,6 +260,9 @@ REFERENCES = {
     "O'Brien 1985":
         "O'Brien, R. G. and Kaiser, M. K. (1985). MANOVA method for analyzing repeated measures "
         "designs: an extensive primer. Psychological Bulletin 97, 316-333.",
+    "Olejnik 2003":
+        "Olejnik, S. and Algina, J. (2003). Generalized eta and omega squared statistics: measures "
+        "of effect size for some common research designs. Psychological Methods 8, 434-447.",
     "Özkip":
         "Özkip, E., Yaz\u0131c\u0131, B. and Sezer, A. (undated). Comparison of tests for the "
         "ANOVA with unequal variance.",
@@ -261,11 +277,15 @@ REFERENCES = {
         "model useful especially for growth curve problems. Biometrika 51, 313-326.",
     "Pustejovsky 2018":
         "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust "
-        "variance estimation and hypothesis testing in fixed effects models. Journal of Business &"
-        " Economic Statistics 36, 672-683.",
+        "variance estimation and hypothesis testing in fixed effects models. Journal of Business & "
+        "Economic Statistics 36, 672-683.",
     "Satterthwaite 1946":
         "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance "
         "components. Biometrics Bulletin 2, 110-114.",
+    "Smyth 2004":
+        "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing differential "
+        "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
+        "Biology 3, article 3.",
     "Staden 2009":
         "van Staden, P. J. and Loots, M. T. (2009). Method of L-moment estimation for the "
         "generalized lambda distribution. Proceedings of the Third Annual ASEARC Conference.",
@@ -273,12 +293,17 @@ REFERENCES = {
         "Steiger, J. H. (2004). Beyond the F test: effect size confidence intervals and tests of "
         "close fit in the analysis of variance and contrast analysis. Psychological Methods 9, "
         "164-182.",
+    "Student 1908":
+        "Student (1908). The probable error of a mean. Biometrika 6, 1-25.",
     "Tamhane 1979":
         "Tamhane, A. C. (1979). A comparison of procedures for multiple comparisons of means with "
         "unequal variances. Journal of the American Statistical Association 74, 471-480.",
+    "Tamhane 2004":
+        "Tamhane, A. C. and Logan, B. R. (2004). Finding the maximum safe dose level for "
+        "heteroscedastic data. Journal of Biopharmaceutical Statistics 14, 843-856.",
     "Tomarken 1986":
-        "Tomarken, A. J. and Serlin, R. C. (1986). Comparison of ANOVA alternatives under variance"
-        " heterogeneity and specific noncentrality structures. Psychological Bulletin 99, 90-99.",
+        "Tomarken, A. J. and Serlin, R. C. (1986). Comparison of ANOVA alternatives under variance "
+        "heterogeneity and specific noncentrality structures. Psychological Bulletin 99, 90-99.",
     "Viechtbauer 2007":
         "Viechtbauer, W. (2007). Confidence intervals for the amount of heterogeneity in "
         "meta-analysis. Statistics in Medicine 26, 37-52.",
@@ -293,18 +318,24 @@ REFERENCES = {
         "distributions. Annals of Mathematical Statistics 30, 1121-1130.",
     "Weerahandi 1995":
         "Weerahandi, S. (1995). ANOVA under unequal error variances. Biometrics 51, 589-599.",
+    "Welch 1947":
+        "Welch, B. L. (1947). The generalization of 'Student's' problem when several different "
+        "population variances are involved. Biometrika 34, 28-35.",
     "Welch 1951":
         "Welch, B. L. (1951). On the comparison of several mean values: an alternative approach. "
         "Biometrika 38, 330-336.",
     "Wellek 2010":
         "Wellek, S. (2010). Testing Statistical Hypotheses of Equivalence and Noninferiority. "
         "Second edition. CRC Press.",
+    "Wilks 1932":
+        "Wilks, S. S. (1932). Certain generalizations in the analysis of variance. Biometrika 24, "
+        "471-494.",
     "Wretenberg 1993":
         "Wretenberg, Arborelius and Lindberg (1993). [The source of the ergoStool data in R's "
         "nlme.]",
     "Yuen 1974":
-        "Yuen, K. K. (1974). The two-sample trimmed t for unequal population variances. Biometrika"
-        " 61, 165-170.",
+        "Yuen, K. K. (1974). The two-sample trimmed t for unequal population variances. Biometrika "
+        "61, 165-170.",
 }
 # fmt: on
 

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import runpy
 import unicodedata
 
 import hetanova as ha
@@ -22,15 +23,17 @@ def plain(text):
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
-def test_the_manual_lists_the_same_references():
-    page = (ROOT / "docs" / "references.md").read_text("utf-8")
-    listed = [" ".join(entry.split()) for entry in page.split("\n- ")[1:]]
-    assert listed == list(REFERENCES.values())
+def test_the_manuals_page_is_current():
+    script = runpy.run_path(str(ROOT / "tools" / "make_references.py"))
+    page = script["PAGE"].read_text("utf-8")
+    assert page == script["page"](), "Run python tools/make_references.py"
+    assert page.count("\n- ") == len(REFERENCES)
 
 
 def test_every_citation_has_its_reference():
     known, unknown = {plain(key) for key in REFERENCES}, set()
-    for path in (*ROOT.glob("src/**/*.py"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/*.md")):
+    patterns = "src/**/*.py", "docs/**/*.md", "examples/*/*.md"
+    for path in (path for pattern in patterns for path in ROOT.glob(pattern)):
         if path.stem != "references":
             text = re.sub(r"\s*\n\s*(# )?", " ", plain(path.read_text("utf-8")))
             for authors, year in CITATION.findall(text):
