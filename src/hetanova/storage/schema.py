@@ -47,12 +47,17 @@ RECORDS = {
     "cell_design": _keys("codes terms coding labels"),
     "cell_fit": _keys("method options tally thin_groups"),
     "linear_design": _keys("codes terms columns labels"),
-    "linear_fit": _keys("method options thin_groups variance_by model"),
+    "linear_fit": _keys("method options thin_groups variance_by model diagnostics"),
     "repeated_design": _keys("n_between roots n_dropped notes"),
     "manova_design": _keys("n_between roots n_dropped notes"),
     "mixed_fit": _keys("method options model"),
-    "clustered_fit": _keys("method cluster weights model"),
+    "clustered_fit": _keys("cluster weights fitted"),
+    "cr2": _keys("coefficients transform unit meat exact adjusted basis starts"),
+    "cell_residuals": _keys("unit_sds df sds rsquared llf"),
     "vector_fit": _keys("method options"),
+    "prediction": _keys(
+        "predicted_mean var_pred_mean var_resid df variance_df row_labels dist in_new_cells"
+    ),
     "model": _keys("dataset design formula endog_names thin_groups random"),
     "results": _keys("model fit omnibus"),
     "test": _TEST,
@@ -93,6 +98,17 @@ RECORDS = {
         "alpha n_runs notes", frame="_frame", levels="_levels", curves="_curves", facts="_facts"
     ),
     "power": _keys("method nobs power se actual_size alpha", curve="_curve", facts="_facts"),
+}
+
+# The keys of the plain dictionaries within a linear fit's and a linear design's record.
+FIELDS = {
+    "digest": _keys(
+        "meat working cells z high weights squares thin_cells thin_z overlap pooled_error"
+    ),
+    "maximum": _keys("variances at_zero converged"),
+    "products": _keys("nobs origin means roots"),
+    "matrix": _keys("coding source"),
+    "columns": _keys("codings source names widths"),
 }
 
 # Version 1 tagged each object with the name that its class had then.
@@ -146,7 +162,7 @@ def _from_1(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, Stat
 
 
 # The keys that version 3 added, each with the value that is true of an earlier file.
-_ADDED_IN_3: dict[str, State] = {"model": {"random": ()}}
+_ADDED_IN_3: dict[str, State] = {"model": {"random": ()}, "linear_fit": {"diagnostics": ()}}
 # Version 2 kept notes as bare text. These are the sentences that it took for grave.
 _GRAVE_IN_2 = re.compile(
     ".* ((rejects|a difference in) (about 10% to 20%|more than 20%)|has almost no power) "
