@@ -233,14 +233,14 @@ def result_of(
         method=fit.method.name,
         statistic=float(outcome.statistic),
         pvalue=float(outcome.pvalue),
-        df_num=_optional(outcome.df_num),
-        df_denom=_optional(outcome.df_denom),
+        df_num=_df(outcome.df_num),
+        df_denom=_df(outcome.df_denom),
         nobs=counts.nobs,
         n_groups=counts.n_groups,
         n_dropped=counts.n_dropped,
         hypothesis=hypothesis,
         notes=tuple(dict.fromkeys((*fit.diagnostics, *own, *diagnostics))),
-        mc_stderr=_optional(outcome.mc_stderr),
+        mc_stderr=None if outcome.mc_stderr is None else float(outcome.mc_stderr),
         _polynomial=None if polynomial is None else tuple(polynomial.tolist()),
         _title=fit.method.title,
         _symbol=fit.method.symbol,
@@ -272,5 +272,9 @@ def stored_options(fit: Fit) -> dict[str, Any]:
     return options
 
 
-def _optional(number: Any) -> float | None:
-    return None if number is None else float(number)
+def _df(number: Any) -> float | None:
+    """Make whole a df that rounding has left beside a whole number, which int() would cut."""
+    if number is None:
+        return None
+    df = float(number)
+    return float(round(df)) if 0.5 < df < 1e6 and abs(df - round(df)) < 1e-11 * df else df
