@@ -125,8 +125,8 @@ def test_a_mislabelled_row_is_not_taken_for_ids_that_restart():
 @pytest.mark.parametrize(
     ("frame", "changes", "message"),
     [
-        (LONG.assign(age=LONG["id"] * 0.37), {"between": ["arm", "age"]}, "Covariates are not"),
-        (LONG.assign(x=np.arange(36.0)), {"within": ["time", "x"]}, "is a covariate"),
+        (LONG.assign(age=LONG["id"] * 0.37), {"between": ["arm", "age"]}, "to covariates="),
+        (LONG.assign(x=np.arange(36.0)), {"within": ["time", "x"]}, "a covariate in"),
         (LONG, {"within": ["time", "arm"], "between": None}, "belongs in between="),
         (LONG, {"within": []}, "at least one factor"),
         (LONG, {"subject": None}, "need subject="),
@@ -154,7 +154,7 @@ def test_refusals_name_the_cause(frame, changes, message):
         (["t0"], "arm", "at least two responses"),
         (TIMES, None, "at least one grouping column"),
         (["t0", "t0"], "arm", "named twice"),
-        (["t0", "t1"], ["arm", "t2"], "Covariates are not"),
+        (["t0", "t1"], ["arm", "t2"], "takes no covariates"),
         (["t0", "t1", "blank"], "arm", "Every value of 'blank' is missing"),
     ],
 )
@@ -192,7 +192,8 @@ def test_labels_that_look_alike_get_a_warning():
 
 def test_a_misspelt_id_loses_its_subject_by_name():
     ids = LONG["id"].astype(str).mask(LONG.index == 0, "101 ")
-    assert read(LONG.assign(id=ids)).losses.subjects == ["101", "101 "]
+    with pytest.warns(HetanovaWarning, match=r"separate subjects: \['101 ', '101'\]"):
+        assert read(LONG.assign(id=ids)).losses.subjects == ["101", "101 "]
 
 
 def test_long_data_are_not_taken_for_wide():

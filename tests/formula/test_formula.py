@@ -11,6 +11,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import hetanova as ha
+from hetanova.formula.formula import Formula
 from support import random_groups, small
 
 REML = {"method": "kenward_roger", "variance_by": "g"}
@@ -38,10 +39,6 @@ def pvalues(frame, formula, **options):
         ("-y ~ g", r"I\(-y\)"),
         ("y - 1 ~ g", r'Q\("y - 1"\)'),
         ("y + x ~ g", "screen"),
-        ("y ~ g + (1 | lab)", r"hetanova.repeated"),
-        ("y ~ g + (1 + x | lab)", r"hetanova.repeated"),
-        ("y ~ g + (code | code)", r"hetanova.repeated"),
-        ("y ~ g + Error(lab)", r"hetanova.repeated"),
         ("y ~ g + I(code^2)", "not a power"),
         ("log(y) ~ g", "np.log"),
         ("y ~ factor(code)", r"Write C\("),
@@ -55,6 +52,12 @@ def pvalues(frame, formula, **options):
 def test_formulas_that_would_be_misread(frame, formula, message):
     with pytest.raises(ha.HetanovaError, match=message):
         frame.hetanova.fit(formula)
+
+
+@pytest.mark.parametrize("term", ["(1 | lab)", "(1 + x | lab)", "(code | code)", "Error(lab)"])
+def test_a_random_term_is_never_read_as_a_fixed_one(frame, term):
+    with pytest.raises(ha.HetanovaError, match="A random term goes in brackets"):
+        Formula(f"y ~ g + {term}", {}).dataset(frame, None, "drop")
 
 
 def test_codes_and_powers_are_slopes_with_a_warning(frame):

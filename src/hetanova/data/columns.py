@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from hetanova.arguments import listing, nearest
 from hetanova.arguments.calls import is_formula, shown
 from hetanova.errors import HetanovaError
+
+Fetch = Callable[[Any], Any]
 
 _BYTE_ORDER_MARKS = {"\ufeff": "utf-8-sig", "ï»¿": "utf-8-sig", "ÿþ": "utf-16", "þÿ": "utf-16"}
 _SEPARATORS = ";\t|,"
@@ -39,6 +42,27 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     if name is not None and name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
     raise unknown_column(name, frame.columns, top_cells(frame))
+
+
+def column_names(data: Any) -> list[Any]:
+    """List the names that a frame, a mapping or a structured array answers to."""
+    if isinstance(data, pd.DataFrame):
+        return [*data.columns.tolist(), *(name for name in data.index.names if name is not None)]
+    return list(data.dtype.names if isinstance(data, np.ndarray) else data)
+
+
+def fetch_column(data: Any, name: Any) -> Any:
+    """Fetch one column of a frame, a mapping or a structured array."""
+    if isinstance(data, pd.DataFrame):
+        return get_column(data, name)
+    if name not in column_names(data):
+        raise unknown_column(name, column_names(data))
+    return data[name]
+
+
+def fetcher(data: Any) -> Fetch:
+    """Prepare to fetch columns later, from the frame as it is now."""
+    return partial(fetch_column, data.copy(deep=False) if isinstance(data, pd.DataFrame) else data)
 
 
 def top_cells(frame: pd.DataFrame) -> list[Any]:

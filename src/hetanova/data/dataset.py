@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
+from hetanova.data.columns import Fetch
 from hetanova.data.groupstats import GroupStats, Parts, has_sizes, parts_of
 from hetanova.data.hints import doubtful_labels, empty_column
-from hetanova.data.labels import Factor, Grouping, cross
+from hetanova.data.labels import Factor, Grouping, as_index, code_labels, cross
+from hetanova.data.response import as_series
 from hetanova.data.rows import Rows
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.formula.covariates import Covariates
@@ -58,8 +62,8 @@ def refuse_gaps(names: list[Any], n_rows: int) -> None:
 class Dataset:
     """`rows` is the rows, a function that fetches them, or why there is neither.
 
-    Each factor has two levels or more. A regression has no factor, and one cell. `split` divides
-    the cells by other columns of the frame that they came from.
+    Each factor has two levels or more. A regression has no factor, and one cell. `fetch` gives a
+    whole column of the frame behind the rows. A source that sums its own rows gives `split`.
     """
 
     def __init__(
@@ -68,8 +72,11 @@ class Dataset:
         rows: Rows | Callable[[], Rows] | str,
         covariates: Covariates | None = None,
         split: Callable[[list[Any]], Split] | None = None,
+        fetch: Fetch | None = None,
     ) -> None:
-        self.stats, self._rows, self.covariates, self._split = stats, rows, covariates, split
+        self.stats, self._rows, self.covariates = stats, rows, covariates
+        self._split, self._fetch = split, fetch
+        self._columns: dict[Any, pd.Series] = {}
         self.response, self.grouping, self.group_moments, _ = parts_of(stats)
         dropped = f" {stats.n_dropped} rows had missing values." if stats.n_dropped else ""
         if self.grouping.factors and len(self.grouping) < 2:
@@ -84,13 +91,10 @@ class Dataset:
 
     @classmethod
     def of_rows(
-        cls,
-        rows: Rows,
-        covariates: Covariates | None = None,
-        split: Callable[[list[Any]], Split] | None = None,
+        cls, rows: Rows, covariates: Covariates | None = None, fetch: Fetch | None = None
     ) -> Self:
         """Summarize rows and keep them."""
-        return cls(GroupStats(*Parts.of_rows(rows)), rows, covariates, split)
+        return cls(GroupStats(*Parts.of_rows(rows)), rows, covariates, fetch=fetch)
 
     @cached_property
     def products(self) -> CellSSCP:
@@ -99,15 +103,44 @@ class Dataset:
             return CellSSCP.of_tally(self.group_moments)
         return self.covariates.products
 
-    def split(self, names: list[Any]) -> Split:
-        """Divide the cells by columns that are not among the model's factors."""
-        if self._split is None:
+    def column(self, name: Any) -> pd.Series:
+        """Give any column of the frame for the rows that were kept, with the frame's index."""
+        if name not in self._columns:
+            self._columns[name] = self._read_column(name)
+        return self._columns[name]
+
+    def _read_column(self, name: Any) -> pd.Series:
+        if isinstance(self._rows, Rows) and name in (saved := self._rows.columns or {}):
+            codes, factor = saved[name]
+            labels = pd.Categorical.from_codes(codes, as_index(factor.levels), factor.ordered)
+            return self._rows.series(labels if factor.declared else np.asarray(labels))
+        if self._fetch is None and self._rows != LAZY:
             known = f"Its factors are {listing(self.grouping.names)}. " * bool(self.grouping.names)
             raise HetanovaError(
-                f"This model has no factor {listing(names)}, and no frame to look for it in. "
+                f"This model has no factor {name!r}, and no frame to look for it in. "
                 f"{known}To use another column, build the model from a formula and the frame."
             )
-        return self._split(names)
+        rows = self.rows(f"The column {name!r}")
+        assert self._fetch is not None
+        column = as_series(self._fetch(name), name)
+        if len(column) != len(rows.index):
+            raise HetanovaError(
+                f"The model has {len(rows.index)} rows but {name!r} has {len(column)}."
+            )
+        return column.copy() if rows.kept is None else column[rows.kept]
+
+    def split(self, names: list[Any]) -> Split:
+        """Divide the cells by columns that are not among the model's factors."""
+        if self._split is not None:
+            return self._split(names)
+        coded = [code_labels(self.column(name), name) for name in names]
+        for codes, factor in coded:
+            refuse_gaps([factor.name], int((codes < 0).sum()))
+        rows = self.rows("variance_by")
+        cells = Factor("cell", list(range(len(self.grouping))))
+        codes, grouping = cross_present([(rows.codes, cells), *coded])
+        z = np.empty((len(codes), 0)) if self.covariates is None else self.covariates.z()
+        return Split(grouping, CellSSCP.of_rows(codes, len(grouping), z, rows.values), codes)
 
     @property
     def has_rows(self) -> bool:
@@ -153,6 +186,9 @@ class Dataset:
     def record(self, keep_rows: bool = False) -> Record:
         """Give what is stored."""
         rows = self.rows("remove_data=False") if keep_rows and self.has_rows else None
+        if rows is not None and self._columns:
+            used = {name: code_labels(column, name) for name, column in self._columns.items()}
+            rows = replace(rows, columns=(rows.columns or {}) | used)
         covariates = None if self.covariates is None else self.covariates.record(rows is not None)
         had_rows = self._rows != FROM_SUMMARIES
         return Record(

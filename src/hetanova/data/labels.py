@@ -195,6 +195,17 @@ def is_missing(label: Any) -> bool:
     return isinstance(label, float) and label != label
 
 
+def gaps_in(column: pd.Series) -> Array:
+    """Mark the missing values of a column of any type, blank text among them."""
+    if column.dtype.kind in "fiubcmM":
+        return column.isna().to_numpy()
+    try:
+        codes, distinct = column.array.factorize()
+    except (TypeError, NotImplementedError):
+        return column.isna().to_numpy()
+    return np.array([*map(is_missing, distinct.tolist()), True])[codes]
+
+
 def sort_if_possible(items: list[Any], key: Any = None) -> list[Any]:
     """Sort, or keep the order of first appearance when the items cannot be compared."""
     try:
@@ -222,20 +233,27 @@ def cross(codes: Sequence[Array], factors: Sequence[Factor]) -> tuple[Array, Arr
 def warn_of_lookalikes(grouping: Grouping) -> None:
     """Warn of labels that differ only in case, outer spaces, Unicode form or type."""
     for position, factor in enumerate(grouping.factors):
-        if str not in set(map(type, factor.levels)):
-            continue
-        if len(set(map(_spelling, factor.levels))) == len(factor.levels):
-            continue
-        spellings: dict[str, list[Any]] = {}
-        for label in grouping.used(position)[1]:
-            spellings.setdefault(_spelling(label), []).append(label)
-        clashes = [labels for labels in spellings.values() if len(labels) > 1]
-        if clashes:
-            warn(
-                f"These labels of {factor.name!r} look alike but are kept as separate groups: "
-                f"{listing(clashes)}. If they mean the same group, clean them first, for instance "
-                'with .str.strip().str.casefold().str.normalize("NFKC").'
-            )
+        if _lookalikes(factor.levels):
+            warn_of_lookalike_labels(factor.name, grouping.used(position)[1], "group")
+
+
+def warn_of_lookalike_labels(name: Any, labels: list[Any], unit: str) -> None:
+    """Do so for the distinct labels of one column, each of which names a `unit`."""
+    if clashes := _lookalikes(labels):
+        warn(
+            f"These labels of {name!r} look alike but are kept as separate {unit}s: "
+            f"{listing(clashes)}. If they mean the same {unit}, clean them first, for instance "
+            'with .str.strip().str.casefold().str.normalize("NFKC").'
+        )
+
+
+def _lookalikes(labels: list[Any]) -> list[list[Any]]:
+    if str not in set(map(type, labels)) or len(set(map(_spelling, labels))) == len(labels):
+        return []
+    spellings: dict[str, list[Any]] = {}
+    for label in labels:
+        spellings.setdefault(_spelling(label), []).append(label)
+    return [alike for alike in spellings.values() if len(alike) > 1]
 
 
 def _spelling(label: Any) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,12 @@ import pandas as pd
 from hetanova.arguments import check_group_limit, listing, python_scalar
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names, get_column
-from hetanova.data.labels import Factor, Grouping
+from hetanova.data.labels import Factor, Grouping, as_index
 from hetanova.data.response import infinite_response, to_floats
 from hetanova.data.rows import check_missing_option
 from hetanova.data.subject_ids import (
     Coded,
-    Identities,
+    SubjectIds,
     check_rows,
     code_cells,
     code_groups,
@@ -28,31 +28,57 @@ from hetanova.data.subjects import Losses, Subjects
 from hetanova.errors import HetanovaError
 
 
+class LongForm(NamedTuple):
+    """A frame with a row for each measurement, and the names of its columns in each role."""
+
+    frame: pd.DataFrame
+    response: Any
+    subject: list[Any]
+    within: list[Any]
+    between: list[Any]
+    covariates: list[Any]
+
+
+def long_form(
+    frame: pd.DataFrame, response: Any, subject: Any, within: Any, between: Any, covariates: Any
+) -> LongForm:
+    """Check the roles as `read_repeated` does, and melt wide data. No row is dropped."""
+    responses, subject, within, between, covariates = _roles(
+        frame, response, subject, within, between, covariates
+    )
+    # Only numbers can be taken for covariates. The fit warns of the spelling of the other labels.
+    if numeric := [name for name in between if get_column(frame, name).dtype.kind in "fiu"]:
+        code_groups(frame, numeric, SubjectIds(frame, subject))
+    if len(responses) == 1:
+        return LongForm(frame, responses[0], subject, within, between, covariates)
+
+    occasions, width = _occasions_of_columns(responses, within), len(responses)
+    columns = {name: get_column(frame, name).array for name in (*subject, *between, *covariates)}
+    if not subject:
+        subject = [_unused_name("subject", [*columns, *within])]
+        ids = frame.index.to_flat_index() if frame.index.is_unique else pd.RangeIndex(len(frame))
+        columns[subject[0]] = ids.array
+    columns = {name: column.repeat(width) for name, column in columns.items()}
+    for codes, factor in zip(occasions.cells.T, occasions.factors, strict=True):
+        levels = as_index(factor.levels)
+        columns[factor.name] = pd.Categorical.from_codes(np.tile(codes, len(frame)), levels, True)
+    name = _unused_name("y", columns)
+    columns[name] = np.column_stack([_read_response(frame, n) for n in responses]).ravel()
+    long = pd.DataFrame(dict(enumerate(columns.values())), index=frame.index.repeat(width))
+    long.columns = as_index(list(columns))
+    return LongForm(long, name, subject, within, between, covariates)
+
+
 def read_repeated(
     frame: pd.DataFrame, response: Any, subject: Any, within: Any, between: Any, missing: str
 ) -> Subjects:
     """Read long data, or wide data if `response` is a list of columns."""
-    responses, subject, within, between = map(_names, (response, subject, within, between))
-    if not within:
-        raise HetanovaError(
-            "within= must name at least one factor that varies within subjects. With one "
-            "measurement per subject, use df.hetanova.fit()."
-        )
-    if len(responses) != 1:
-        _check_names(responses, subject, within, between)
-        if taken := [name for name in within if responses and name in list(frame.columns)]:
-            raise HetanovaError(
-                f"A list of responses means wide data, with a column for each occasion, but "
-                f"{taken[0]!r} is already a column. If the data are long, fit one response at a "
-                "time. If they are wide, give within= a new name."
-            )
+    responses, subject, within, between, _ = _roles(frame, response, subject, within, between, [])
+    if len(responses) > 1:
         columns = _occasions_of_columns(responses, within)
         return _read_wide(frame, "y", responses, subject, columns, between, missing)
-    if not subject:
-        raise HetanovaError("Long data need subject=, the column that tells whose each row is.")
-    _check_names(responses, subject, within, between)
     values = _read_response(frame, responses[0])
-    subjects = Identities(frame, subject)
+    subjects = SubjectIds(frame, subject)
     occasions, groups = code_cells(frame, within), code_groups(frame, between, subjects)
     check_rows(responses[0], subjects, occasions, groups, within)
     return _assemble(responses[0], values, subjects.codes, subjects, occasions, groups, missing,
@@ -69,12 +95,10 @@ def read_multivariate(frame: pd.DataFrame, responses: Any, between: Any, missing
             "For one response, use df.hetanova.anova()."
         )
     _check_names(responses, [], [], between)
-    name = "response"
-    while name in between:
-        name += "_"
+    name = _unused_name("response", between)
     measures = Grouping((Factor(name, responses, True),), np.arange(len(responses))[:, None])
     title = ", ".join(map(str, responses))
-    subjects = _read_wide(frame, title, responses, [], measures, between, missing)
+    subjects = _read_wide(frame, title, responses, [], measures, between, missing, False)
     if empty := subjects.losses.occasions:
         raise HetanovaError(f"Every value of {listing(empty)} is missing. Leave it out.")
     return subjects
@@ -82,6 +106,35 @@ def read_multivariate(frame: pd.DataFrame, responses: Any, between: Any, missing
 
 def _names(names: Any) -> list[Any]:
     return [] if names is None else as_names(names)
+
+
+def _unused_name(name: str, taken: Collection[Any]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _roles(frame: pd.DataFrame, *given: Any) -> list[list[Any]]:
+    """List the columns of the response, the subject, within, between and the covariates."""
+    responses, subject, within, between, covariates = roles = [*map(_names, given)]
+    if not within:
+        raise HetanovaError(
+            "within= must name at least one factor that varies within subjects. With one "
+            "measurement per subject, use df.hetanova.fit()."
+        )
+    if not responses:
+        raise HetanovaError("Name the response, or for wide data a list of at least two columns.")
+    if len(responses) == 1 and not subject:
+        raise HetanovaError("Long data need subject=, the column that tells whose each row is.")
+    # A baseline column of wide data may be a covariate, but then it is no occasion.
+    _check_names(responses, subject, [*within, *covariates], between)
+    if len(responses) > 1 and (taken := [name for name in within if name in list(frame.columns)]):
+        raise HetanovaError(
+            f"A list of responses means wide data, with a column for each occasion, but "
+            f"{taken[0]!r} is already a column. If the data are long, fit one response at a "
+            "time. If they are wide, give within= a new name."
+        )
+    return roles
 
 
 def _check_names(
@@ -126,12 +179,11 @@ def _read_wide(
     occasions: Grouping,
     between: list[Any],
     missing: str,
+    takes_covariates: bool = True,
 ) -> Subjects:
-    if not columns:
-        raise HetanovaError("Name the response, or for wide data a list of at least two columns.")
     values = np.column_stack([_read_response(frame, name) for name in columns]).ravel()
-    subjects = Identities(frame, subject)
-    groups = code_groups(frame, between, subjects)
+    subjects = SubjectIds(frame, subject)
+    groups = code_groups(frame, between, subjects, takes_covariates)
     check_rows(columns, subjects, code_cells(frame, []), groups, [])
 
     width, order = len(columns), np.lexsort(occasions.cells.T[::-1])
@@ -152,7 +204,7 @@ def _assemble(
     response: Any,
     values: Array,
     who: Array,
-    subjects: Identities,
+    subjects: SubjectIds,
     occasions: Coded,
     groups: Coded,
     missing: str,
@@ -230,8 +282,10 @@ def _check_occasions(occasions: Grouping, most_per_subject: int) -> None:
     raise HetanovaError(
         f"No subject has all {len(occasions):,} occasions of {occasions.title!r} "
         f"({listing(occasions.labels)}); the most that any has is {most_per_subject}. A factor "
-        "that is the same on all of a subject's rows belongs in between=. If subjects were "
-        "measured at different times, or the column is a covariate, use a mixed model."
+        "that is the same on all of a subject's rows belongs in between=, and a covariate in "
+        "covariates=. If subjects were "
+        'measured on different occasions, pass missing="keep". If each has its own times, use '
+        'df.hetanova.fit("y ~ group * time + (1 + time | subject)").'
     )
 
 

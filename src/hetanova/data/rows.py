@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -25,7 +25,8 @@ from hetanova.storage import Stored
 class Rows(Stored, tag="rows"):
     """The rows that were kept, in the caller's order, with the group of each.
 
-    `index` covers the dropped rows too; `kept` is None when there are none.
+    `index` covers the dropped rows too; `kept` is None when there are none. In repeated measures,
+    `subjects` numbers each row's subject. Saved rows carry the other `columns` that a fit used.
     """
 
     response: Any
@@ -36,6 +37,8 @@ class Rows(Stored, tag="rows"):
     scale: float
     index: pd.Index
     kept: Array | None
+    subjects: Array | None = None
+    columns: dict[Any, tuple[Array, Factor]] | None = None
 
     @property
     def n_dropped(self) -> int:
@@ -51,7 +54,7 @@ class Rows(Stored, tag="rows"):
         """Find each group's moments."""
         return tally_rows(self.values, self.codes, self.nobs, self.scale)
 
-    def series(self, values: Array) -> pd.Series:
+    def series(self, values: Any) -> pd.Series:
         """Label one value per kept row with the caller's index."""
         return pd.Series(values, index=self.index if self.kept is None else self.index[self.kept])
 
@@ -145,10 +148,11 @@ def clean_rows(
     index: pd.Index,
     missing: str,
     covariates: Sequence[tuple[Any, Array]] = (),
+    other_gaps: Mapping[Any, Array] | None = None,
 ) -> Rows:
     """Drop incomplete rows and groups without rows. A named covariate is (rows, columns).
 
-    Without factors, all rows make one group.
+    `other_gaps` marks the rows that lack another column. Without factors, all rows make one group.
     """
     check_missing_option(missing)
     factors = tuple(factor for _, factor in coded)
@@ -158,6 +162,7 @@ def clean_rows(
         codes, cells = np.zeros(len(values), np.int8), np.zeros((1, 0), int)
     magnitude = largest_magnitude(values)
     gaps = {name: np.isnan(x).any(1) for name, x in covariates if np.isnan(x.min(initial=0))}
+    gaps |= {name: gap for name, gap in (other_gaps or {}).items() if gap.any()}
 
     kept = seen = None
     if gaps or math.isnan(magnitude) or codes.min(initial=0) < 0:

@@ -8,15 +8,23 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing, python_scalar
+from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
 from hetanova.data.columns import get_column
-from hetanova.data.labels import Grouping, code_labels, cross, sort_if_possible, warn_of_lookalikes
+from hetanova.data.labels import (
+    Grouping,
+    code_labels,
+    cross,
+    sort_if_possible,
+    warn_of_lookalike_labels,
+    warn_of_lookalikes,
+)
 from hetanova.errors import HetanovaError, warn
 
 _MOST_NUMBERED_GROUPS = 10
 NO_COVARIATES = (
-    "Covariates are not supported with repeated measures or MANOVA. To adjust for one, fit one "
-    'response at a time, as in df.hetanova.fit("post ~ C(group) + pre"), or use a mixed model.'
+    "MANOVA takes no covariates. To adjust for one, fit one response at a time, as in "
+    'df.hetanova.fit("post ~ C(group) + pre").'
 )
 
 
@@ -49,15 +57,15 @@ def selection(mask: Array) -> Array | slice:
     return slice(None) if mask.all() else mask
 
 
-class Identities:
+class SubjectIds:
     """Each row's subject, or -1. Subjects are too many to sort and list as a factor's levels."""
 
-    def __init__(self, frame: pd.DataFrame, names: list[Any]) -> None:
+    def __init__(self, frame: pd.DataFrame, names: list[Any], unit: str = "subject") -> None:
         self.names = names
         self._columns = [get_column(frame, name) for name in names] or [frame.index]
         self.codes, self.count = np.arange(len(frame)), len(frame)
         for position, name in enumerate(names):
-            codes, count = _factorize(self._columns[position], name)
+            codes, count = _factorize(self._columns[position], name, unit)
             if position:
                 known = (codes >= 0) & (self.codes >= 0)
                 codes[known], distinct = pd.factorize((self.codes * count + codes)[known])
@@ -79,15 +87,18 @@ class Identities:
         return sort_if_possible(self.of_rows(rows[rows >= 0]))
 
 
-def _factorize(column: pd.Series, name: Any) -> tuple[Array, int]:
+def _factorize(column: pd.Series, name: Any, unit: str) -> tuple[Array, int]:
     try:
         codes, distinct = column.array.factorize()
     except (TypeError, NotImplementedError) as error:
-        raise HetanovaError(f"{name!r} cannot serve to identify subjects: {error}.") from error
+        raise HetanovaError(f"{name!r} cannot serve to identify {unit}s: {error}.") from error
     if distinct.dtype.kind not in "fiubmM":
-        blank = [isinstance(label, str) and not label.strip() for label in distinct.tolist()]
+        labels = distinct.tolist()
+        blank = [isinstance(label, str) and not label.strip() for label in labels]
         if any(blank):
             codes = np.where(np.append(blank, True)[codes], -1, codes)
+            labels = [label for label, is_blank in zip(labels, blank, strict=True) if not is_blank]
+        warn_of_lookalike_labels(name, labels, unit)
     return codes.astype(np.intp, copy=False), len(distinct)
 
 
@@ -102,7 +113,9 @@ def code_cells(frame: pd.DataFrame, names: list[Any]) -> Coded:
     return coded
 
 
-def code_groups(frame: pd.DataFrame, between: list[Any], subjects: Identities) -> Coded:
+def code_groups(
+    frame: pd.DataFrame, between: list[Any], subjects: SubjectIds, takes_covariates: bool = True
+) -> Coded:
     """Code the groups, and refuse numbers that are too varied to be their labels."""
     groups = code_cells(frame, between)
     for position, factor in enumerate(groups.grouping.factors):
@@ -111,19 +124,21 @@ def code_groups(frame: pd.DataFrame, between: list[Any], subjects: Identities) -
             continue
         if get_column(frame, factor.name).dtype.kind not in "fiu":
             continue
+        fix = f"To adjust for it, move it to covariates=[{shown(factor.name)}]."
+        fix = fix if takes_covariates else NO_COVARIATES
         known = (groups.codes >= 0) & (subjects.codes >= 0)
         levels = groups.grouping.cells[groups.codes[known], position]
         pairs = pd.unique(subjects.codes[known] * n_levels + levels)
         if (np.bincount(pairs % n_levels) == 1).any():
             raise HetanovaError(
                 f"{factor.name!r} looks like a covariate: it holds {n_levels:,} different numbers, "
-                f"and some belong to a single subject. {NO_COVARIATES} If the numbers do label "
+                f"and some belong to a single subject. {fix} If the numbers do label "
                 'groups, convert the column with .astype("category").'
             )
         if n_levels > _MOST_NUMBERED_GROUPS:
             warn(
                 f"{factor.name!r} holds {n_levels:,} different numbers, and each is taken as a "
-                f"group of its own. {NO_COVARIATES} If the numbers do label groups, convert the "
+                f"group of its own. {fix} If the numbers do label groups, convert the "
                 'column with .astype("category").'
             )
     return groups
@@ -140,7 +155,7 @@ def _repeats(keys: Array, n_keys: int) -> Array:
 
 
 def check_rows(
-    response: Any, subjects: Identities, occasions: Coded, groups: Coded, within: list[Any]
+    response: Any, subjects: SubjectIds, occasions: Coded, groups: Coded, within: list[Any]
 ) -> None:
     """Refuse a subject that is in two groups, or that has two rows for one occasion."""
     rows = selection((subjects.codes >= 0) & (occasions.codes >= 0) & (groups.codes >= 0))
@@ -183,3 +198,6 @@ def check_rows(
             f"df.groupby({[*identifying, *within]!r}, as_index=False, observed=True)"
             f"[{response!r}].mean(). If they differ in another factor, name that factor too."
         )
+
+
+Identities = SubjectIds

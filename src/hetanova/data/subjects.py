@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,4 +93,5 @@ class Subjects:
             else self.index.repeat(len(kept) // len(self.index))
         )
         values, mask = self.values.ravel()[places], None if kept.all() else kept
-        return Rows(self.response, values, codes, self.grouping, nobs, self.scale, index, mask)
+        rows = Rows(self.response, values, codes, self.grouping, nobs, self.scale, index, mask)
+        return replace(rows, subjects=places // width)

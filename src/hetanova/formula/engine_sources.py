@@ -30,22 +30,24 @@ if TYPE_CHECKING:
     from hetanova.formula.formula import Formula
 
 
-def read_engine(formula: Formula, data: Any, missing: str) -> Dataset:
+def read_engine(formula: Formula, data: Any, missing: str, needs: list[Any]) -> Dataset:
     """Let the engine sum the cells. A frame in memory goes through pandas if it has covariates."""
     engine = Engine(data)
+    if needs and not engine.is_lazy:
+        return _through_pandas(formula, engine, missing, needs)
     try:
         response = translate(formula.response, engine, as_numbers=True)
         columns = [translate(variable.labels, engine) for variable in formula.variables]
     except UntranslatableError as error:
         if not engine.is_lazy:
-            return _through_pandas(formula, engine, missing)
+            return _through_pandas(formula, engine, missing, needs)
         if any(variable.has_bar for variable in formula.variables):
             raise syntax.random_term() from error
         raise
     pairs = list(zip(formula.variables, columns, strict=True))
     is_numeric = [not variable.marked and engine.is_numeric(column) for variable, column in pairs]
     if any(is_numeric) and not engine.is_lazy:
-        return _through_pandas(formula, engine, missing)
+        return _through_pandas(formula, engine, missing, needs)
     formula.settle(is_numeric)
     factors = [column for column, numeric in zip(columns, is_numeric, strict=True) if not numeric]
     reader = _Reader(formula, engine, response, factors)
@@ -57,17 +59,18 @@ def read_engine(formula: Formula, data: Any, missing: str) -> Dataset:
         covariates = None
     grouping = parts_of(stats).grouping
     rows = LAZY if engine.is_lazy else partial(engine.rows, response, factors, grouping)
-    return Dataset(stats, rows, covariates, partial(reader.split, stats, covariates))
+    split = partial(reader.split, stats, covariates)
+    return Dataset(stats, rows, covariates, split, None if engine.is_lazy else engine.series)
 
 
-def _through_pandas(formula: Formula, engine: Engine, missing: str) -> Dataset:
+def _through_pandas(formula: Formula, engine: Engine, missing: str, needs: list[Any]) -> Dataset:
     expressions = [formula.response, *(variable.labels for variable in formula.variables)]
     used = {name for expression in expressions for name in expression.names.values()}
     names = engine.schema.names()
     frame = engine.to_pandas([name for name in names if name in used])
     # Empty stand-ins for the other columns let an error suggest their names.
     columns = dict.fromkeys(names) | dict(frame.items())
-    return read_rows(formula, columns, missing, lambda name: engine.to_pandas([name])[name])
+    return read_rows(formula, columns, missing, needs, engine.series)
 
 
 class _Reader:

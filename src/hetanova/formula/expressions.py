@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arrays import Array
-from hetanova.data.columns import get_column, top_cells
+from hetanova.data.columns import column_names, fetch_column, top_cells
 from hetanova.data.hints import not_python, unknown_function, unknown_name
 from hetanova.data.response import NotNumbersError, warn_of_undefined
 from hetanova.errors import HetanovaError
@@ -48,13 +48,6 @@ _NOT_KEPT = (
 _PER_ROW = (
     np.ndarray | pd.Series | pd.DataFrame | pd.Index | pd.api.extensions.ExtensionArray | list
 )
-
-
-def column_names(data: Any) -> list[Any]:
-    """List the names that a frame, a mapping or a structured array answers to."""
-    if isinstance(data, pd.DataFrame):
-        return [*data.columns, *(name for name in data.index.names if name is not None)]
-    return list(data.dtype.names if isinstance(data, np.ndarray) else data)
 
 
 def parse_code(code: str) -> ast.expr:
@@ -219,8 +212,7 @@ class Expression(ast.NodeTransformer):
         return value
 
     def _fetch(self, data: Any, identifiers: Collection[str]) -> dict[str, Any]:
-        fetch = partial(get_column, data) if isinstance(data, pd.DataFrame) else data.__getitem__
-        return {identifier: fetch(self.names[identifier]) for identifier in identifiers}
+        return {i: fetch_column(data, self.names[i]) for i in identifiers}
 
     def _fit(self, columns: dict[str, Any]) -> Any:
         """Where text could be meant as labels or as numbers, go by which of the two works."""

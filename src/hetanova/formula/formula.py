@@ -102,8 +102,12 @@ class Formula:
         """Whether every factor's coding is known to give each level a mean of its own."""
         return all(codings.is_complete(factor.contrast) for factor in self.factors)
 
-    def dataset(self, data: Any, subset: Any, missing: str) -> Dataset:
-        """Evaluate on any supported frame, or on a GroupStats."""
+    def dataset(self, data: Any, subset: Any, missing: str, needs: Sequence[Any] = ()) -> Dataset:
+        """Evaluate on any supported frame, or on a GroupStats.
+
+        A row must also have the columns in `needs`, which `Dataset.column` then gives. A lazy
+        frame and summaries have no rows to give, and ignore them.
+        """
         read: Callable[..., Dataset]
         is_records = isinstance(data, np.ndarray) and data.dtype.names
         if isinstance(data, pd.DataFrame | Mapping) or is_records:
@@ -120,7 +124,7 @@ class Formula:
             if variable.call is not None:
                 arguments = coding_arguments(variable.call, self._scope, columns)
                 variable.contrast, variable.levels = arguments
-        dataset = read(self, data, missing)
+        dataset = read(self, data, missing, list(dict.fromkeys(needs)))
         for position, factor in enumerate(self.factors):
             if factor.contrast is not None:
                 levels = dataset.grouping.factors[position].levels

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,10 +13,11 @@ import pandas as pd
 from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data import roles
-from hetanova.data.dataset import FROM_SUMMARIES, Dataset, Split, cross_present, refuse_gaps
+from hetanova.data.columns import Fetch, fetch_column, fetcher
+from hetanova.data.dataset import FROM_SUMMARIES, Dataset, Split, cross_present
 from hetanova.data.groupstats import GroupStats, parts_of
 from hetanova.data.hints import no_complete_row
-from hetanova.data.labels import Factor, Grouping, code_labels
+from hetanova.data.labels import Factor, Grouping, gaps_in
 from hetanova.data.moments import merge_tallies
 from hetanova.data.response import as_series, infinite_response, to_floats
 from hetanova.data.rows import Rows, align, clean_rows
@@ -39,15 +39,18 @@ if TYPE_CHECKING:
 
 
 def read_rows(
-    formula: Formula, data: Any, missing: str, fetch: Callable[[Any], Any] | None = None
+    formula: Formula, data: Any, missing: str, needs: Sequence[Any], fetch: Fetch | None = None
 ) -> Dataset:
     """Read a pandas frame, a mapping or records. `fetch` finds a column that `data` may lack."""
     name = formula.response.name
     values = [(name, formula.response.evaluate(data, as_numbers=True))]
     values += [(v.labels.name, _evaluate(v, data)) for v in formula.variables]
+    fetch = fetch or fetcher(data)
+    needed = [(need, fetch(need)) for need in needs]
     (response, *columns), index = align(
-        [values[0], *((n, _first_column(v)) for n, v in values[1:])]
+        [values[0], *((n, _first_column(v)) for n, v in values[1:]), *needed]
     )
+    gaps = {need: gaps_in(columns.pop(len(formula.variables))) for need in needs}
     floats = to_floats(response, name)
     formula.response.warn_of_undefined(data, floats)
 
@@ -71,7 +74,7 @@ def read_rows(
             coded.append((codes, factor))
     formula.settle(is_numeric)
 
-    rows = clean_rows(name, floats, coded, index, missing, numbers).detached()
+    rows = clean_rows(name, floats, coded, index, missing, numbers, gaps).detached()
     covariates = None
     if numbers:
         variables = [(v.code, v.labels) for v in formula.numeric]
@@ -80,7 +83,7 @@ def read_rows(
         covariates = read_covariates(rows, variables, columns, formula.terms, complete, data)
         kept, spans = covariates.columns(), covariates.spans
         formula.guard_slopes(lambda k: roles.looks_like_codes(kept[:, spans[k][0]]))
-    return Dataset.of_rows(rows, covariates, splitter(rows, covariates, data, fetch))
+    return Dataset.of_rows(rows, covariates, fetch)
 
 
 def _evaluate(variable: FormulaFactor, data: Any) -> Any:
@@ -100,7 +103,7 @@ def _evaluate(variable: FormulaFactor, data: Any) -> Any:
     if kind not in "fiu":
         return value
     available = column_names(data)
-    inputs = [_column(data, name) for name in expression.columns if name in available]
+    inputs = [fetch_column(data, name) for name in expression.columns if name in available]
     if all(getattr(column, "dtype", None) == np.float64 for column in inputs):
         return value
     # Small integers would overflow. Some code needs its integers, though, as an index does.
@@ -108,10 +111,6 @@ def _evaluate(variable: FormulaFactor, data: Any) -> Any:
         return expression.evaluate(data, as_numbers=True)
     except HetanovaError:
         return expression.evaluate(data)
-
-
-def _column(data: Any, name: Any) -> Any:
-    return Expression.of_column(name).evaluate(data)
 
 
 def _is_wide(value: Any) -> bool:
@@ -164,7 +163,7 @@ def read_covariates(
 
 def _numbers(data: Any, name: Any, rows: Rows) -> Array | None:
     """Fetch an input for the kept rows, if it is one numeric column with a mean."""
-    if name not in column_names(data) or np.ndim(value := _column(data, name)) != 1:
+    if name not in column_names(data) or np.ndim(value := fetch_column(data, name)) != 1:
         return None
     column = as_series(value, name)
     if column.dtype.kind not in "fiu" or len(column) != len(rows.index):
@@ -174,34 +173,14 @@ def _numbers(data: Any, name: Any, rows: Rows) -> Array | None:
     return floats if np.isfinite(floats).all() else None
 
 
-def splitter(
-    rows: Rows, covariates: Covariates | None, data: Any, fetch: Callable[[Any], Any] | None = None
-) -> Callable[[list[Any]], Split]:
-    """Prepare to split the cells by other columns of the frame, as it is now."""
-    if isinstance(data, pd.DataFrame):
-        data = data.copy(deep=False)
-    return partial(_split_rows, rows, covariates, fetch or partial(_column, data))
+def splitter(rows: Rows, covariates: Covariates | None, data: Any) -> Fetch:
+    """Do as `fetcher` does."""
+    return fetcher(data)
 
 
-def _split_rows(
-    rows: Rows, covariates: Covariates | None, fetch: Callable[[Any], Any], names: list[Any]
-) -> Split:
-    coded = [(rows.codes, Factor("cell", list(range(len(rows.grouping)))))]
-    for name in names:
-        column = as_series(fetch(name), name)
-        if len(column) != len(rows.index):
-            raise HetanovaError(
-                f"The model has {len(rows.index)} rows but {name!r} has {len(column)}."
-            )
-        codes, factor = code_labels(column if rows.kept is None else column[rows.kept], name)
-        refuse_gaps([name], int((codes < 0).sum()))
-        coded.append((codes, factor))
-    codes, grouping = cross_present(coded)
-    z = np.empty((len(codes), 0)) if covariates is None else covariates.z()
-    return Split(grouping, CellSSCP.of_rows(codes, len(grouping), z, rows.values), codes)
-
-
-def read_summaries(formula: Formula, stats: GroupStats, missing: str) -> Dataset:
+def read_summaries(
+    formula: Formula, stats: GroupStats, missing: str, needs: Sequence[Any]
+) -> Dataset:
     """Read each cell's moments. Cells that the formula does not tell apart are pooled."""
     summarized, given, moments, n_dropped = parts_of(stats)
     response = formula.response

@@ -95,9 +95,9 @@ def _raised(node: Any) -> Iterator[str]:
 def random_term() -> HetanovaError:
     """Build the error for lme4's ``(1 | subject)`` and aov's ``Error(subject)``."""
     return HetanovaError(
-        "Random terms such as (1 | subject) or Error(subject) are not supported. For several "
-        "measurements of each subject, use df.hetanova.repeated(response, subject, within, "
-        "between). For blocks, add C(block) to the formula."
+        "A random term goes in brackets, and is added to the others, as in "
+        'df.hetanova.fit("y ~ dose + (1 | litter)"). Only fit() and HetANOVA.from_formula() take '
+        "one."
     )
 
 

@@ -226,6 +226,10 @@ class Engine:
             fetched[name] = _ordered(series, categories)
         return pd.DataFrame(fetched)
 
+    def series(self, name: Any) -> pd.Series:
+        """Fetch one column."""
+        return self.to_pandas([name])[name]
+
     def rows(self, response: Column, factors: Sequence[Column], grouping: Grouping) -> Rows:
         """Fetch the rows of a frame that is already in memory."""
         keys = group_keys(factors)
