@@ -39,7 +39,7 @@ RECORDS = {
     "tally": _keys("nobs anchors offsets variances scale"),
     "factor": _keys("name levels declared ordered"),
     "grouping": _keys("factors cells emptied"),
-    "rows": _keys("response values codes grouping nobs scale index kept"),
+    "rows": _keys("response values codes grouping nobs scale index kept subjects columns"),
     "group_stats": _keys(
         response="_response", grouping="_grouping", tally="_group_moments", n_dropped="_n_dropped"
     ),
@@ -162,7 +162,11 @@ def _from_1(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, Stat
 
 
 # The keys that version 3 added, each with the value that is true of an earlier file.
-_ADDED_IN_3: dict[str, State] = {"model": {"random": ()}, "linear_fit": {"diagnostics": ()}}
+_ADDED_IN_3: dict[str, State] = {
+    "rows": {"subjects": None, "columns": None},
+    "model": {"random": ()},
+    "linear_fit": {"diagnostics": ()},
+}
 # Version 2 kept notes as bare text. These are the sentences that it took for grave.
 _GRAVE_IN_2 = re.compile(
     ".* ((rejects|a difference in) (about 10% to 20%|more than 20%)|has almost no power) "
