@@ -142,6 +142,9 @@ REFERENCES = {
     "Greenhouse 1959":
         "Greenhouse, S. W. and Geisser, S. (1959). On methods in the analysis of profile data. "
         "Psychometrika 24, 95-112.",
+    "Grubbs 1948":
+        "Grubbs, F. E. (1948). On estimating precision of measuring instruments and product "
+        "variability. Journal of the American Statistical Association 43, 243-264.",
     "Hall 1992":
         "Hall, P. (1992). On the removal of skewness by transformation. Journal of the Royal "
         "Statistical Society B 54, 221-228.",
@@ -293,6 +296,9 @@ REFERENCES = {
         "Steiger, J. H. (2004). Beyond the F test: effect size confidence intervals and tests of "
         "close fit in the analysis of variance and contrast analysis. Psychological Methods 9, "
         "164-182.",
+    "Stock 2008":
+        "Stock, J. H. and Watson, M. W. (2008). Heteroskedasticity-robust standard errors for "
+        "fixed effects panel data regression. Econometrica 76, 155-174.",
     "Student 1908":
         "Student (1908). The probable error of a mean. Biometrika 6, 1-25.",
     "Tamhane 1979":

@@ -6,18 +6,26 @@ files hold is tied here to the class that reads its state today.
 
 import sys
 from types import ModuleType
+from typing import Any
 
 from hetanova.api.predictions import Predictions
 from hetanova.render.apa_table import ApaTable
-from hetanova.render.grid import Grid
-from hetanova.render.layout import Column, Layout
+from hetanova.render.grid import Column, Grid
 from hetanova.render.summaries import SafeSummary, SafeSummary2, SafeTable
 
+
+class _RowsOfText:
+    """A summary's table was held as rows."""
+
+    def __new__(cls, *fields: Any) -> Any:
+        return Grid.of_rows(*fields)
+
+
 _RELEASED: dict[str, dict[str, type]] = {
-    "columns": {"Column": Column, "Layout": Layout},
-    "grid": {"Grid": Grid},
+    "columns": {"Column": Column, "Layout": Grid},
+    "grid": {"Grid": _RowsOfText},
     "prediction": {"Predictions": Predictions},
-    "report": {"Grid": Grid},
+    "report": {"Grid": _RowsOfText},
     "summaries": {"SafeSummary": SafeSummary, "SafeSummary2": SafeSummary2, "SafeTable": SafeTable},
     "table": {"ApaTable": ApaTable},
 }

@@ -51,7 +51,7 @@ class Page(HTMLParser):
 
 def assert_plain_html(markup):
     page = Page(markup)
-    assert page.tags <= {"table", "caption", "tr", "th", "td", "p"}
+    assert page.tags <= {"table", "caption", "tr", "th", "td", "p", "h4"}
     assert all(label in page.text for label in LABELS)
     assert "mathjax_ignore" in markup
 

@@ -24,7 +24,7 @@ class Presentation(RegressionResults):
 
     _model: Any
 
-    def report(self, typ: int | str = 3, *, alpha: float = 0.05) -> str:
+    def report(self, typ: int | str = 3, *, alpha: float = 0.05, notes: bool = True) -> str:
         """Write a paragraph for a paper's results section, in APA style.
 
         Parameters
@@ -33,12 +33,14 @@ class Presentation(RegressionResults):
             The type of the terms' tests, which `anova_table` explains.
         alpha : float
             The level of significance, and one minus the effect sizes' confidence level.
+        notes : bool
+            False leaves out the notes at the end, which gives text to paste. Read them first.
 
         Returns
         -------
         str
-            The test and why it was used, the sample and what was dropped, each term with its
-            effect size, and any notes.
+            The test and why it was used, the sample with its means and SDs, what was dropped,
+            each term with its effect size, and any notes.
 
         Examples
         --------
@@ -48,7 +50,7 @@ class Presentation(RegressionResults):
         >>> "statistically significant, F(2, 4.80) = 14.33, p = .009" in res.report()
         True
         """
-        return report(self._fit, self._omnibus, terms.read_type(typ), alpha)
+        return report(self._fit, self._omnibus, terms.read_type(typ), alpha, notes)
 
     def summary(self, *, alpha: float = 0.05) -> Summary:
         """Summarize the test, the groups, the coefficients, and the terms if there are several.
@@ -199,7 +201,7 @@ class Presentation(RegressionResults):
         return summary.printed(self._fit, self._omnibus, self._model.formula)
 
     def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        return summary.notebook_page(self._fit, self._omnibus, self._model.formula)
 
 
 @table_of.register
@@ -207,4 +209,4 @@ def _(results: Presentation) -> pd.DataFrame:
     fit = results._fit
     if not (fit.estimation.tests_hypotheses or fit.design.is_one_way):
         return table_of(results._omnibus)
-    return terms_with_effects(fit)
+    return terms_with_effects(fit, results._omnibus)

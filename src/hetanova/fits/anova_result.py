@@ -18,10 +18,11 @@ from hetanova.oneway.methods import METHODS
 from hetanova.references import reference
 from hetanova.render import apa
 from hetanova.render.apa_table import apa_table, table_of
-from hetanova.render.contrast_sentences import MOST_REPORTED_ROWS, contrast_sentences
 from hetanova.render.document import Report, Summarized
-from hetanova.render.grid import format_value, label_text
-from hetanova.render.layout import about_table, described, implied_alpha
+from hetanova.render.grid import format_value
+from hetanova.render.layout import implied_alpha
+from hetanova.render.sentences import contrast_sentences, estimates_sentence
+from hetanova.render.table import about_table, described
 from hetanova.storage import Stored
 
 if TYPE_CHECKING:
@@ -64,6 +65,8 @@ class AnovaResult(Stored, Summarized, tag="test"):
     >>> test = df.hetanova.welch("y", "g")
     >>> test
     AnovaResult(method='welch', statistic=14.331, df=(2, 4.7997), pvalue=0.009465)
+    >>> print(test)
+    Welch's ANOVA: F(2, 4.80) = 14.33, p = .009
     >>> statistic, pvalue = test
     """
 
@@ -86,10 +89,15 @@ class AnovaResult(Stored, Summarized, tag="test"):
     _sources: tuple[str, ...] | None = field(default=None, compare=False)
     _estimand: str | None = field(default=None, compare=False)
     # Of `estimates`: one minus the confidence level, the adjustment for their number, and whether
-    # they and their limits are ratios of geometric means.
+    # they and their limits are ratios, of geometric means or of the estimand.
     _alpha: float | None = field(default=None, compare=False)
     _adjust: str | None = field(default=None, compare=False)
     _ratio: bool = field(default=False, compare=False)
+    _geometric: bool = field(default=True, compare=False)
+    # None in a file before format 3, where an infinite limit tells that the test is one-sided.
+    _alternative: str | None = field(default=None, compare=False)
+    # The statistic that a multivariate F was converted from, such as ("Pillai's trace", 0.31).
+    _multivariate: tuple[str, float] | None = field(default=None, compare=False)
     # What `nobs` and `n_dropped` count.
     _unit: str = field(default="row", compare=False)
 
@@ -100,10 +108,7 @@ class AnovaResult(Stored, Summarized, tag="test"):
 
     @property
     def _is_one_sided(self) -> bool:
-        if self.estimates is None or len(self.estimates) > 1:
-            return False
-        low, high = self.estimates[["ci_low", "ci_high"]].iloc[0]
-        return bool(np.isinf([low, high]).any() or (self._ratio and low == 0))
+        return self.estimates is not None and len(self.estimates) == 1 and _is_sided(self)
 
     @property
     def reference(self) -> str:
@@ -197,8 +202,13 @@ class AnovaResult(Stored, Summarized, tag="test"):
         notes = [*_about_estimates(self), *self.notes]
         return Report(title_of(self), facts, [self.estimates], notes).summary()
 
-    def report(self) -> str:
+    def report(self, *, notes: bool = True) -> str:
         """Write the result in APA style.
+
+        Parameters
+        ----------
+        notes : bool
+            False leaves out the notes at the end.
 
         Returns
         -------
@@ -222,32 +232,33 @@ class AnovaResult(Stored, Summarized, tag="test"):
             is_omnibus = " is the same for every " in self.hypothesis
             sentences = [f"{test}." if is_omnibus else f"{test} (null: {self.hypothesis})."]
         elif _lists_groups(self):
-            sentences = [f"{test}.", _groups_sentence(self, self.estimates)]
+            sentences = [
+                f"{test}.",
+                estimates_sentence(self.estimates, self._alpha or 0.05, _estimand_of(self)),
+            ]
         else:
             sentences = _contrast_sentences(self, self.estimates, test)
         return apa.paragraph(
-            *sentences, n_dropped=self.n_dropped, notes=self.notes, unit=self._unit
+            *sentences, n_dropped=self.n_dropped, notes=self.notes if notes else (), unit=self._unit
         )
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
 
     def __repr__(self) -> str:
-        parts = [f"n_dropped={self.n_dropped}"] if self.n_dropped else []
-        parts += [f"notes=<{len(self.notes)}: see .notes>"] if self.notes else []
-        return self._call(parts)
-
-    def __str__(self) -> str:
-        table = [] if self.estimates is None else [str(apa_table(_estimates_table(self), title=""))]
-        remarks = apa.remarks(self.n_dropped, self.notes, self._unit)
-        return "\n".join([self._call([]), *table, *remarks])
-
-    def _call(self, more: list[str]) -> str:
         parts = [f"method={self.method!r}", f"statistic={self.statistic:.5g}"]
         parts += [f"df=({_df_text(self)})"] if self.df_num is not None else []
         parts += [f"pvalue={self.pvalue:.5g}"]
         parts += [f"mc_stderr={self.mc_stderr:.2g}"] if self.mc_stderr else []
-        return f"AnovaResult({', '.join(parts + more)})"
+        parts += [f"n_dropped={self.n_dropped}"] if self.n_dropped else []
+        parts += [f"notes=<{len(self.notes)}: see .notes>"] if self.notes else []
+        return f"AnovaResult({', '.join(parts)})"
+
+    def __str__(self) -> str:
+        line = f"{title_of(self)}: {figures_of(self)}"
+        line += f" (Monte Carlo SE {self.mc_stderr:.2g})" if self.mc_stderr else ""
+        table = [] if self.estimates is None else [str(apa_table(_estimates_table(self), title=""))]
+        return "\n".join([line, *table, *apa.remarks(self.n_dropped, self.notes, self._unit)])
 
 
 def title_of(test: AnovaResult) -> str:
@@ -264,7 +275,12 @@ def symbol_of(test: AnovaResult) -> str:
 
 def figures_of(test: AnovaResult) -> str:
     """Write "F(2, 4.80) = 14.33, p = .009". An F has no side, so a one-sided test gives its t."""
+    if np.isnan(test.pvalue):
+        return "no result"
     statistic = apa.statistic(symbol_of(test), test.statistic, *test.df)
+    if test._multivariate:
+        name, value = test._multivariate
+        statistic = f"{name} = {apa.measure(value)}, {statistic}"
     if not test._is_one_sided:
         return f"{statistic}, {apa.p_value(test.pvalue)}"
     if test.estimates is not None and symbol_of(test) == "F" and test.df_denom:
@@ -285,6 +301,7 @@ def facts_of(test: AnovaResult) -> dict[str, Any]:
     return {
         "Null hypothesis": test.hypothesis,
         "Method": test.method,
+        **dict([test._multivariate] if test._multivariate else []),
         f"Statistic ({symbol_of(test)})": test.statistic,
         "Degrees of freedom": _df_text(test) or None,
         "p-value": test.pvalue,
@@ -317,30 +334,35 @@ def _lists_groups(test: AnovaResult) -> bool:
     return test.estimates is not None and "statistic" not in test.estimates
 
 
-def _groups_sentence(test: AnovaResult, estimates: pd.DataFrame) -> str:
-    shown = estimates.iloc[:MOST_REPORTED_ROWS]
-    parts = [
-        f"{apa.estimate(row.estimate, row.ci_low, row.ci_high, test._alpha or 0.05)} "
-        f"for {label_text(row.Index)}"
-        for row in shown.itertuples()
-    ]
-    if rest := len(estimates) - len(shown):
-        parts.append(f"{apa.count(rest, 'further group')} left out here")
-    return f"The {_estimand_of(test)}s were {'; '.join(parts)}."
+def _is_sided(test: AnovaResult) -> bool:
+    if test._alternative is not None or test.estimates is None:
+        return test._alternative in ("greater", "less")
+    low, high = test.estimates[["ci_low", "ci_high"]].to_numpy().T
+    return bool(np.isinf([low, high]).any() or (test._ratio and (low == 0).any()))
+
+
+def _ratio_of(test: AnovaResult) -> str | None:
+    if not test._ratio:
+        return None
+    return "geometric mean" if test._geometric else _estimand_of(test)
 
 
 def _about_estimates(test: AnovaResult) -> list[str]:
     if _lists_groups(test):
         return [f"The estimates are the groups' {_estimand_of(test)}s."]
-    kind = "ratios of geometric means" if test._ratio else f"contrasts of {_estimand_of(test)}s"
+    kind = f"ratios of {_ratio_of(test)}s" if test._ratio else f"contrasts of {_estimand_of(test)}s"
     return [f"The estimates are {kind}.", *filter(None, [apa.adjustment(test._adjust)])]
 
 
 def _contrast_sentences(test: AnovaResult, estimates: pd.DataFrame, outcome: str) -> list[str]:
     """Give each row's estimate and interval, and then the test."""
-    is_single, is_trend = len(estimates) == 1, test.hypothesis.startswith("no linear ")
+    is_single = len(estimates) == 1
     sentences = contrast_sentences(
-        estimates, _alpha_of(test), _estimand_of(test), is_trend=is_trend, ratio=test._ratio
+        estimates,
+        _alpha_of(test),
+        _estimand_of(test),
+        ratio_of=_ratio_of(test),
+        is_sided=_is_sided(test),
     )
     sentences.append(apa.adjustment(test._adjust) if not is_single else "")
     scope = "" if is_single else " for the contrasts together"
@@ -370,12 +392,19 @@ def _estimates_table(test: AnovaResult) -> pd.DataFrame:
 def _(test: AnovaResult) -> pd.DataFrame:
     if test.estimates is None:
         frame = pd.DataFrame([row_of(test)], pd.Index([title_of(test)], name="Test"))
+        if test._multivariate:
+            frame.insert(0, *test._multivariate)
         notes = [
             f"The null hypothesis is that {test.hypothesis}.",
             f"N = {np.sum(test.nobs):,.0f}.",
         ]
         return described(
-            frame, symbol=symbol_of(test), n_dropped=test.n_dropped, unit=test._unit, notes=notes
+            frame,
+            symbol=symbol_of(test),
+            n_dropped=test.n_dropped,
+            unit=test._unit,
+            notes=notes,
+            row_diagnostics=test.notes,
         )
     frame = _estimates_table(test)
     scope = " for the contrasts together" * (len(frame) > 1 and not _lists_groups(test))

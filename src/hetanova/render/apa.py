@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import numbers
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from hetanova.render.grid import label_text
 
 MINUS, TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
 
@@ -89,6 +92,8 @@ def estimate(value: float, low: float, high: float, alpha: float, *, bounded: bo
     text = number(value, digits, bounded=bounded)
     if math.isnan(low) or math.isnan(high):
         return text
+    if math.isinf(low) and math.isinf(high):
+        return f"{text}, with an unbounded {percent(1 - alpha)} CI"
     return f"{text}, {interval(low, high, alpha, digits, bounded=bounded)}"
 
 
@@ -129,8 +134,14 @@ def subject(title: str) -> str:
     return f"The {title if is_name else title[0].lower() + title[1:]}"
 
 
-def term_name(term: str) -> str:
-    """Write a term without the formula's notation: "C(a, Sum):b" is a times b."""
+def term_name(term: str, nested: Mapping[str, Any] | None = None) -> str:
+    """Write a term without the formula's notation: "C(a, Sum):b" is a times b.
+
+    `nested` holds the inner and the outer factors of the terms that are "b within a".
+    """
+    if nested and term in nested:
+        inner, outer = (map(variable_name, names) for names in nested[term])
+        return f"{f' {TIMES} '.join(inner)} within {series(outer)}"
     parts, depth = [""], 0
     for character in term:
         depth += (character in "([") - (character in ")]")
@@ -147,6 +158,19 @@ def variable_name(code: object) -> str:
     if wrapped := re.fullmatch(r"C\(((?:[^(),]|\([^()]*\))+)(?:,.*)?\)|I\(([^()]*)\)", text):
         text = wrapped[1] or wrapped[2]
     return re.sub(r"\b(?:np|numpy)\.(?=\w+\()", "", text)
+
+
+def group_name(label: Any, factor: Any) -> str:
+    """Name a group. A number needs its factor before it, "dose 2", or pairs read as arithmetic."""
+    text = label_text(label)
+    is_number = isinstance(label, numbers.Number) or text.replace(".", "").isdigit()
+    return f"{variable_name(factor)} {text}" if is_number and factor is not None else text
+
+
+def cell_name(label: Any, factors: Sequence[Any]) -> str:
+    """Name a group by its level of each factor: "OJ at dose 2"."""
+    first, *rest = map(group_name, label if len(factors) > 1 else [label], factors)
+    return f"{first} at {' and '.join(rest)}" if rest else first
 
 
 def without_log(response: object) -> str:

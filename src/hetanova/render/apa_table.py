@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import os
 from functools import singledispatch
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import pandas as pd
 
-from hetanova.arguments import as_count
+from hetanova.arguments import as_count, listing
 from hetanova.errors import HetanovaError
-from hetanova.render import styles
-from hetanova.render.layout import Layout, described, layout_of
+from hetanova.render import formats, office
+from hetanova.render.grid import Grid
+from hetanova.render.layout import layout_of
+from hetanova.render.table import described
+from hetanova.storage import Record, Stored
 
 _MOST_DIGITS, _MOST_ROWS = 15, 20_000
+_WRITERS = {
+    ".docx": office.as_docx, ".xlsx": office.as_xlsx, ".html": formats.as_html,
+    ".tex": formats.as_latex, ".md": formats.as_markdown, ".csv": formats.as_csv,
+    ".txt": formats.as_text,
+}  # fmt: skip
 
 
-class ApaTable:
+class ApaTable(Stored, tag="apa_table"):
     """A table in APA style, which `apa_table` makes. It prints as text, and shows in a notebook.
 
     Examples
@@ -26,7 +36,7 @@ class ApaTable:
     True
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Grid) -> None:
         self._layout = layout
 
     def as_text(self) -> str:
@@ -44,7 +54,7 @@ class ApaTable:
         >>> "[0.43, 4.57]" in ha.apa_table(res.groups).as_text()
         True
         """
-        return styles.as_text(self._layout)
+        return formats.as_text(self._layout)
 
     def as_markdown(self) -> str:
         """Give the table in Markdown.
@@ -61,7 +71,7 @@ class ApaTable:
         >>> "| *SD* |" in ha.apa_table(res.groups).as_markdown()
         True
         """
-        return styles.as_markdown(self._layout)
+        return formats.as_markdown(self._layout)
 
     def as_html(self) -> str:
         """Give the table in HTML.
@@ -78,7 +88,7 @@ class ApaTable:
         >>> "<i>SD</i>" in ha.apa_table(res.groups).as_html()
         True
         """
-        return styles.as_html(self._layout)
+        return formats.as_html(self._layout)
 
     def as_latex(self) -> str:
         """Give the table in LaTeX.
@@ -95,7 +105,43 @@ class ApaTable:
         >>> "toprule" in ha.apa_table(res.groups).as_latex()
         True
         """
-        return styles.as_latex(self._layout)
+        return formats.as_latex(self._layout)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to a file, in the format that its name ends in.
+
+        Parameters
+        ----------
+        path : str or Path
+            It ends in .docx, .xlsx, .html, .tex, .md, .csv or .txt. The first two need the
+            ``office`` extra. In a spreadsheet, numbers are numbers, and labels stay text.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import hetanova as ha
+        >>> res = ha.HetANOVA.from_summary([2.5, 6.5, 13], [1.7, 15, 12.7], 4).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ha.apa_table(res.groups).save(pathlib.Path(folder, "table.html"))
+        """
+        suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else None
+        if suffix not in _WRITERS:
+            raise HetanovaError(
+                f"save() needs a name that ends in one of {listing(_WRITERS, 9)}, not {path!r}."
+            )
+        content = _WRITERS[suffix](self._layout)
+        Path(path).expanduser().write_bytes(
+            content if isinstance(content, bytes) else f"{content}\n".encode()
+        )
+
+    def _record(self) -> Record:
+        title, columns, marks, *notes = self._layout.stored()
+        return Record("apa_table", title=title, columns=columns, marks=marks, notes=notes)
+
+    @classmethod
+    def _from_record(cls, record: Record) -> Self:
+        parts = record["title"], record["columns"], record["marks"], *record["notes"]
+        return cls(Grid.from_stored(*parts))
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -123,7 +169,7 @@ def apa_table(table_or_result: Any, digits: int = 2, *, title: str | None = None
     Returns
     -------
     ApaTable
-        It prints as text, and has `as_text`, `as_markdown`, `as_html` and `as_latex`.
+        It prints as text, and has `as_text`, `as_markdown`, `as_html`, `as_latex` and `save`.
 
     Examples
     --------
@@ -159,6 +205,8 @@ def apa_table(table_or_result: Any, digits: int = 2, *, title: str | None = None
 @singledispatch
 def table_of(result: Any) -> pd.DataFrame:
     """Give the table that stands for a result. A result with a layout of its own registers it."""
+    if isinstance(table := getattr(result, "anova_table", None), pd.DataFrame):
+        return table  # AnovaRM's results
     if not (hasattr(result, "summary_frame") and hasattr(result, "report")):
         raise HetanovaError(
             f"apa_table takes a pandas table or one of this library's results, not a "

@@ -1,28 +1,70 @@
-"""Tables of text, which every format starts from."""
+"""Grid: the table of text that every format starts from, and how a summary fills one."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 _SIGNIFICANT, _MOST_SIGNIFICANT = 5, 12
 _LEAST_P = 1e-4
+_PVALUE_NAMES = ("pvalue", "PR(>", "Pr(>", "Pr > ", "P>|", "p-adj")
+
+
+class Column(NamedTuple):
+    """Numbers share their decimals, so that they align when set flush right.
+
+    `unaligned` holds the same cells with each number rounded on its own, for a spreadsheet.
+    """
+
+    heading: str
+    cells: list[str]
+    is_numeric: bool = False
+    is_symbol: bool = False
+    unaligned: list[str] | None = None
 
 
 class Grid(NamedTuple):
-    """A table of text whose first `n_labels` columns name the rows.
+    """A table in no format yet. `marks` ties each row to the `row_notes` of that name."""
 
-    `unaligned` holds the same rows with each number rounded on its own, for a spreadsheet.
-    """
+    title: str | None
+    columns: list[Column]
+    marks: Sequence[str] = ()
+    note: str = ""
+    row_notes: Mapping[str, str] = {}
 
-    header: list[str] | None
-    rows: list[list[str]]
-    n_labels: int
-    unaligned: list[list[str]] | None = None
+    @classmethod
+    def of_rows(
+        cls,
+        header: Sequence[str] | None,
+        rows: Sequence[Sequence[str]],
+        n_labels: int,
+        unaligned: Sequence[Sequence[str]] | None = None,
+    ) -> Self:
+        """Take rows of text, whose first `n_labels` cells name them."""
+        columns = []
+        for place, heading in enumerate(header or [""] * len(rows[0])):
+            cells, plain = ([row[place] for row in each] for each in (rows, unaligned or rows))
+            columns.append(Column(heading, cells, place >= n_labels, unaligned=plain))
+        return cls(None, columns)
+
+    @property
+    def has_header(self) -> bool:
+        """Whether any column has a heading."""
+        return any(column.heading for column in self.columns)
+
+    def stored(self) -> list[Any]:
+        """Give the fields as built-in values."""
+        columns = [list(column) for column in self.columns]
+        return [self.title, columns, list(self.marks), self.note, dict(self.row_notes)]
+
+    @classmethod
+    def from_stored(cls, title: str | None, columns: list[Any], *rest: Any) -> Self:
+        """Rebuild from what `stored` gave."""
+        return cls(title, [Column(*column) for column in columns], *rest)
 
 
 def format_value(value: Any) -> str:
@@ -42,21 +84,20 @@ def label_text(label: Any) -> str:
 def is_pvalue(column: Any) -> bool:
     """Tell whether a column of this name holds p-values."""
     name = str(column)
-    return name.startswith(("pvalue", "PR(>", "P>|")) or name.endswith((" p", "_pvalue"))
+    return name.startswith(_PVALUE_NAMES) or name.endswith((" p", "_pvalue"))
 
 
-def grid_of(frame: pd.DataFrame) -> Grid:
+def grid_of(frame: pd.DataFrame, title: str | None = None) -> Grid:
     """Write a frame's index and cells as text, with one number of decimals in each column."""
-    names = ["" if name is None else str(name) for name in frame.index.names]
-    labels = frame.index.tolist() if len(names) > 1 else [(label,) for label in frame.index]
-
-    def rows(columns: list[list[str]]) -> list[list[str]]:
-        lines = zip(labels, *columns, strict=True)
-        return [[*map(label_text, label), *cells] for label, *cells in lines]
-
-    aligned = [_aligned(name, column) for name, column in frame.items()]
-    unaligned = [list(map(format_value, column.tolist())) for _, column in frame.items()]
-    return Grid([*names, *map(str, frame.columns)], rows(aligned), len(names), rows(unaligned))
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    columns = [
+        Column("" if level.name is None else str(level.name), [*map(label_text, level.tolist())])
+        for level in levels
+    ]
+    for name, cells in frame.items():
+        unaligned = list(map(format_value, cells.tolist()))
+        columns.append(Column(str(name), _aligned(name, cells), name != "note", False, unaligned))
+    return Grid(title, columns)
 
 
 def _aligned(name: Any, column: pd.Series) -> list[str]:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 import string
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from hetanova.render import apa
-from hetanova.render.grid import is_pvalue, label_text
-from hetanova.render.table import NOTE_COLUMNS, row_notes
+from hetanova.render.apa import group_name as group_name
+from hetanova.render.grid import Column, Grid, is_pvalue, label_text
+from hetanova.render.table import NOTE_COLUMNS, row_key, row_notes
 from hetanova.render.table import about_table as about_table
 from hetanova.render.table import described as described
 
@@ -25,40 +25,32 @@ MEASURES = {"eta_squared": _ETA, "omega_squared": _OMEGA, "epsilon_squared": _EP
 # Statistical symbols are set in italics.
 _SYMBOLS = {
     "nobs": "n", "mean": "M", "sd": "SD", "se": "SE", "df": "df", "df_num": "df1",
-    "df_denom": "df2", "pvalue": "p", "PR(>F)": "p", "F": "F", "std_difference": "d",
+    "df_denom": "df2", "pvalue": "p", "F": "F", "std_difference": "d", "d_z": "dz",
+    # statsmodels' names
+    "PR(>F)": "p", "Pr(>F)": "p", "Pr > F": "p", "F Value": "F", "Num DF": "df1", "Den DF": "df2",
+    "sum_sq": "SS", "mean_sq": "MS", "ssr": "RSS",
 }  # fmt: skip
 _WORDS = MEASURES | {
     "pvalue_adjusted": "Adjusted p", "mc_stderr": "Monte Carlo SE", "n_groups": "Groups",
     "n_dropped": "Dropped", "reject": "Significant", "probability": "Probability of superiority",
+    "ss_diff": "SS explained", "df_resid": "Residual df",
 }  # fmt: skip
 _OWN_LABELS = ("term", "method", "measure", "contrast", "response", "letters")
 _IN_THE_RESPONSES_UNIT = ("estimate", "mean", "sd", "se", "ci_low", "ci_high")
+_TABLE_ONE = ("nobs", "mean", "sd", "statistic", "df_num", "df_denom", "pvalue")
+_MEAN_AND_SD = "Values are the mean (SD)."
 _RATES = ("rate", "power", "actual_size")
 
 
-class Column(NamedTuple):
-    """Numbers share their decimals, so that they align when set flush right."""
-
-    heading: str
-    cells: list[str]
-    is_numeric: bool = False
-    is_symbol: bool = False
-
-
-class Layout(NamedTuple):
-    """A table in no format yet. `marks` ties each row to the `row_notes` of that name."""
-
-    title: str | None
-    columns: list[Column]
-    marks: list[str]
-    note: str
-    row_notes: dict[str, str]
-
-
-def layout_of(frame: pd.DataFrame, digits: int) -> Layout:
+def layout_of(frame: pd.DataFrame, digits: int) -> Grid:
     """Format every column of one of the library's tables, or of any other."""
+    frame = _with_own_df(frame)
     about = about_table(frame)
-    labels, body = _labels(frame, about)
+    if about.get("by_response") and frame.index.nlevels > 1 and {*_TABLE_ONE} <= {*frame}:
+        labels, frame = _table_one(frame, digits)
+        body, about = frame, about | {"notes": [_MEAN_AND_SD, *about.get("notes", ())]}
+    else:
+        labels, body = _labels(frame, about)
     remarks = [list(map(_sentence, notes)) for notes in row_notes(frame)]
     body = body.loc[:, [name not in NOTE_COLUMNS for name in body.columns]]
     columns = labels + _values(body, about, digits)
@@ -68,7 +60,58 @@ def layout_of(frame: pd.DataFrame, digits: int) -> Layout:
     names = dict(zip((text for text in distinct if text not in general), _marks(), strict=False))
     marks = [",".join(names[text] for text in own if text in names) for own in remarks]
     note = " ".join(dict.fromkeys(filter(None, [*_general_notes(body, about), *general])))
-    return Layout(about.get("caption"), columns, marks, note, {v: k for k, v in names.items()})
+    return Grid(about.get("caption"), columns, marks, note, {v: k for k, v in names.items()})
+
+
+def _table_one(frame: pd.DataFrame, digits: int) -> tuple[list[Column], pd.DataFrame]:
+    """Give a row to each response and a column of "M (SD)" to each group; and the rows' tests."""
+    rows, responses = frame.index.get_level_values(0).factorize()
+    places, groups = frame.index.droplevel(0).factorize()
+    decimals = [
+        apa.decimals(_floats(frame["sd"][rows == row]), digits) for row in range(len(responses))
+    ]
+    columns = [Column("Variable", list(map(apa.variable_name, responses)))]
+    for place, group in enumerate(groups):
+        own, cells = frame[places == place], [""] * len(responses)
+        # A group's size stands in its heading, and beside any mean that rests on fewer rows.
+        most = own["nobs"].max()
+        for row, n, mean, sd in zip(
+            rows[places == place], *map(own.get, _TABLE_ONE[:3]), strict=True
+        ):
+            spread = [apa.number(sd, decimals[row])] * (n > 1) + [f"n = {n:,.0f}"] * (n < most)
+            cells[row] = apa.number(mean, decimals[row]) + f" ({'; '.join(spread)})" * bool(spread)
+        name = apa.cell_name(group, frame.index.names[1:])
+        columns.append(Column(f"{name} (n = {most:,.0f})", cells, True))
+    tests = frame.iloc[np.unique(rows, return_index=True)[1]]
+    return columns, tests.loc[:, "statistic":]
+
+
+def _with_own_df(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give a table of statsmodels' shape its tests' df, in place of the residual's.
+
+    The mirror keeps them in `attrs`. Its tests do not use the residual, whose df would be misread.
+    """
+    names = frame.columns.tolist()
+    if "F" not in names or not ("df_denom" in names or "df_denom" in frame.attrs):
+        return frame
+
+    def df(key: str, *columns: str) -> pd.Series:
+        by_row = frame.attrs.get(key, {})
+        found = pd.Series([by_row.get(row_key(row)) for row in frame.index], dtype=float)
+        for name in (name for name in columns if name in names):
+            found = found.fillna(frame[name].reset_index(drop=True))
+        return found.where(frame["F"].notna().to_numpy())
+
+    table = frame.drop(columns=["df", "df_diff", "df_resid", "df_denom"], errors="ignore")
+    place = table.columns.get_loc("F") + 1
+    table.insert(place, "df_num", df("df_num", "df", "df_diff").to_numpy())
+    table.insert(place + 1, "df_denom", df("df_denom", "df_denom").to_numpy())
+    if "ssr" not in names:
+        return table[[row != "Residual" for row in frame.index]]
+    is_numbered = pd.api.types.is_integer_dtype(table.index)
+    return described(table).set_axis(
+        (table.index + 1 if is_numbered else table.index).rename("Model")
+    )
 
 
 def _marks() -> Any:
@@ -82,9 +125,11 @@ def _sentence(text: str) -> str:
 
 def _general_notes(body: pd.DataFrame, about: Mapping[str, Any]) -> list[str]:
     notes = []
-    if "title" in about and "statistic" in body:
+    if "title" in about and {"statistic", "F", "F Value"} & {*body}:
         kind = f", with Type {'I' * about['typ']} hypotheses" if about.get("typ") else ""
         notes.append(f"{about['title']}{kind}.")
+    elif "method" in body.attrs and "df_denom" in body.attrs:
+        notes.append(f"The method is {body.attrs['method']!r}.")
     if "response" in about and "estimand" in about and "estimate" in body:
         on_own_scale = about["estimand"].endswith("geometric mean")
         name = (apa.without_log if on_own_scale else apa.variable_name)(about["response"])
@@ -92,6 +137,8 @@ def _general_notes(body: pd.DataFrame, about: Mapping[str, Any]) -> list[str]:
     notes += about.get("notes", ())
     if "std_difference" in body and body["std_difference"].notna().any():
         notes.append("d is the difference of the means divided by the root of the mean variance.")
+    if "d_z" in body and body["d_z"].notna().any():
+        notes.append("dz is the mean difference divided by the SD of the differences.")
     return [*notes, apa.dropped(about.get("n_dropped", 0), about.get("unit", "row"))]
 
 
@@ -117,14 +164,14 @@ def _labels(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[list[Column]
     is_hidden = counts_rows and (n_leading or sorted(index) == list(range(len(index))))
     parts = [] if is_hidden else [index.get_level_values(level) for level in range(index.nlevels)]
     parts += [frame.iloc[:, place] for place in range(n_leading)]
-    if "PR(>F)" in names and index.names == [None] and not is_hidden:
+    if {"PR(>F)", "Pr > F"} & {*names} and index.names == [None] and not is_hidden:
         parts[0] = parts[0].rename("term")
 
     columns = []
     for part in parts:
         cells = _texts(part)
         if part.name == "term":
-            cells = list(map(apa.term_name, cells))
+            cells = [apa.term_name(cell, about.get("nested")) for cell in cells]
         elif part.name == "measure":
             is_partial = [
                 text.startswith("partial") for text in _texts(frame.get("definition", part))
@@ -144,13 +191,6 @@ def pair_parts(first: Any, second: Any, ratio: bool, factor: Any) -> tuple[str, 
     """Name a comparison in the direction of its estimate, in two halves: "b" and "/ a"."""
     sign = "/" if ratio else apa.MINUS
     return group_name(second, factor), f"{sign} {group_name(first, factor)}"
-
-
-def group_name(label: Any, factor: Any) -> str:
-    """Name a group. A number needs its factor before it, "dose 2", or pairs read as arithmetic."""
-    text = label_text(label)
-    is_number = isinstance(label, numbers.Number) or text.replace(".", "").isdigit()
-    return f"{apa.variable_name(factor)} {text}" if is_number and factor is not None else text
 
 
 def _measure_name(name: str, is_partial: bool) -> str:
@@ -184,7 +224,9 @@ def _values(body: pd.DataFrame, about: Mapping[str, Any], digits: int) -> list[C
             columns.append(Column(heading, _words(column)))
         elif name in highs:
             heading, style = _interval_heading(numeric, about), (unit_digits, bounded)
-            if name != "ci_low":
+            if name in about.get("headings", {}):
+                heading, style = about["headings"][name], (digits, _is_share(name[:-4]))
+            elif name != "ci_low":
                 heading = f"{apa.capitalized(name[:-4].replace('_', ' '))} interval"
                 style = (digits + 1, True) if name == "size_low" else (unit_digits, False)
             ends = zip(numeric[name], numeric[highs[name]], strict=True)
@@ -229,12 +271,12 @@ def _numbers(name: Any, column: pd.Series, digits: int, bounded: bool) -> list[s
     values = _floats(column)
     if is_pvalue(name):
         return ["" if math.isnan(p) else apa.p_number(p) for p in values]
-    is_count = str(name).startswith(("df", "nobs", "n_"))
+    is_count = str(name).startswith(("df", "nobs", "n_", "Num DF", "Den DF"))
     if is_count and all(abs(v - round(v)) < 1e-9 for v in values if math.isfinite(v)):
         digits = 0
     elif name in _RATES:
         digits += 1
-    elif name != "statistic" and not _is_share(name):
+    elif name not in ("statistic", "F", "F Value") and not _is_share(name):
         digits = _visible(values, digits)
     bounded = bounded or _is_share(name)
     return ["" if math.isnan(v) else apa.number(v, digits, bounded=bounded) for v in values]

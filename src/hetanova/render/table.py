@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -10,8 +9,12 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from hetanova.arguments import check_fraction
 from hetanova.diagnostic import Severity, at_least, diagnostics_of
-from hetanova.render.formats import NO_MATHS
+from hetanova.render import apa
+from hetanova.render.formats import html_paragraph
+from hetanova.render.grid import label_text
+from hetanova.render.sentences import notes_by_subject, table_sentences
 from hetanova.storage import Record, Stored
 
 NOTE_COLUMNS = ("definition", "note")
@@ -57,6 +60,36 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
         # rename would put back the attrs that had the old labels.
         return self if method == "rename" else super().__finalize__(other, method, **keywords)
 
+    def report(self, *, alpha: float = 0.05, notes: bool = True) -> str:
+        """Write up a table of tests, such as simple effects, or of means, in APA style.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of significance of the tests.
+        notes : bool
+            False leaves out the notes at the end.
+
+        Returns
+        -------
+        str
+            A sentence for each row.
+
+        Examples
+        --------
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+        >>> "F(2, 4.80) = 14.33, p = .009" in res.anova_table().report()
+        True
+        """
+        check_fraction("alpha", alpha)
+        about = about_table(self)
+        by_row = zip(map(label_text, self.index), row_notes(self), strict=True)
+        told = [*table_notes(self), *notes_by_subject(by_row)] if notes else []
+        lost = {key: about[key] for key in ("n_dropped", "unit") if key in about}
+        return apa.paragraph(*table_sentences(self, about, alpha), notes=told, **lost)
+
     def _heading(self) -> list[str]:
         """Give the lines that come between the table and its notes."""
         return []
@@ -99,9 +132,7 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
     def _repr_html_(self) -> str | None:
         frame, lines = self._shown()
         table = frame._repr_html_()
-        return table and "\n".join(
-            [table, *(f'<p class="{NO_MATHS}">{html.escape(line)}</p>' for line in lines)]
-        )
+        return table and "\n".join([table, *map(html_paragraph, lines)])
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if type(self) is not ResultTable:
@@ -121,9 +152,10 @@ def described(frame: pd.DataFrame, **about: Any) -> pd.DataFrame:
     """Give the frame as a ResultTable whose `attrs` record what its numbers are.
 
     The keys are `title` (of the test), `symbol`, `typ`, `alpha`, `estimand`, `response`, `ratio`,
-    `n_dropped` and its `unit`, the table's own `caption`, `headings` by column, and the `factor`
-    whose levels are paired. `notes` are about the whole table. `row_diagnostics` are the
-    Diagnostics that the cells of the `note` column were joined from, in any order.
+    `n_dropped` and its `unit`, the table's own `caption`, `headings` by column, the `factor`
+    whose levels are paired, the term of a `simple_effect`, the factors of the terms that are
+    `nested`, and `by_response` for a "Table 1". `notes` are about the whole table.
+    `row_diagnostics` are those that the cells of the `note` column were joined from, in any order.
     """
     given = {key: value for key, value in about.items() if value is not None}
     if "response" in given:

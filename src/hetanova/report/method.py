@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from hetanova.design.multivariate import RepeatedDesign
+from hetanova.errors import NotApplicableError
+from hetanova.fits.anova_result import AnovaResult, title_of
 from hetanova.fits.fit import Fit
 from hetanova.render import apa
 
 
-def rationale(fit: Fit) -> str:
+def opening(fit: Fit, omnibus: AnovaResult) -> str:
+    """Name the test, why it was used, and what for."""
+    return f"{apa.subject(title_of(omnibus))}, {_rationale(fit)}, was used to {_aim(fit)}."
+
+
+def among(fit: Fit) -> str:
+    """Give the preposition for the fit's number of groups."""
+    return "between" if fit.counts.n_groups == 2 else "among"
+
+
+def nested_terms(fit: Fit) -> dict[str, Any]:
+    """Give the inner and the outer factors of each term that is nested, not an interaction."""
+    nesting = getattr(fit.design, "nesting", lambda term: None)
+    return {term.name: parts for term in fit.design.terms if (parts := nesting(term))}
+
+
+def _rationale(fit: Fit) -> str:
     """Give the clause that follows the test's name in a report, and says why it was used."""
     estimation, several = fit.estimation, fit.counts.n_groups > 1
     match estimation.estimator, estimation.covariance:
@@ -30,36 +49,59 @@ def rationale(fit: Fit) -> str:
             return "which assumes equal variances"
         case "cell means", _:
             return "which does not assume equal variances"
+        case "least squares", _ if fit.method.name == "anova_type":
+            return "which corrects the F test's degrees of freedom for unequal variances"
         case "REML", _:
-            parts = [part.split(" (")[0] for part in estimation.separate]
             shared = [f"{part} shared by all groups" for part in estimation.shared]
-            return f"on a REML fit with {apa.series([*parts, *shared])}"
+            return f"on a REML fit with {apa.series([*estimation.separate, *shared])}"
     errors = f"{estimation.covariance} standard errors"
     return f"on {estimation.estimator} with {errors}, which do not assume equal variances"
 
 
-def aim(fit: Fit) -> str | None:
-    """Say what the test "was used to" do, if the model's terms do not tell it."""
-    design = fit.design
-    if not isinstance(design, RepeatedDesign):
-        return None
-    names, n_between = [*map(apa.variable_name, design.grouping.names)], design.sample.n_between
-    between, within = apa.series(names[:n_between]), apa.series(names[n_between:])
-    if design.responses:
-        responses = apa.series(map(apa.variable_name, design.responses))
-        return f"compare {responses} jointly among {fit.counts.n_groups:,} groups by {between}"
-    aim = f"relate {apa.variable_name(fit.dataset.response)} to {within} within subjects"
-    return f"{aim} and to {between} between them" if n_between else aim
+def _aim(fit: Fit) -> str:
+    design, response = fit.design, apa.variable_name(fit.dataset.response)
+    names, groups = (
+        [*map(apa.variable_name, design.grouping.names)],
+        f"{fit.counts.n_groups:,} groups",
+    )
+    if isinstance(design, RepeatedDesign):
+        n_between = design.sample.n_between
+        between, within = apa.series(names[:n_between]), apa.series(names[n_between:])
+        if design.responses:
+            responses = apa.series(map(apa.variable_name, design.responses))
+            return f"compare {responses} jointly {among(fit)} {groups} by {between}"
+        aim = f"relate {response} to {within} within subjects"
+        return f"{aim} and to {between} between them" if n_between else aim
+    in_terms = sorted({position for term in design.terms for position in term.factors})
+    used = [*(names[position] for position in in_terms), *map(apa.variable_name, design.covariates)]
+    predictors = apa.series(dict.fromkeys(used)) or "a constant"
+    if design.is_one_way:
+        return f"compare {response} {among(fit)} {groups} by {predictors}"
+    return f"relate {response} to {predictors}"
 
 
 def facts(fit: Fit) -> dict[str, Any]:
-    """Give the lines of a summary that tell how the errors were estimated."""
+    """Give the lines of a summary that tell how the model and its errors were estimated."""
     estimation = fit.estimation
     lines: dict[str, Any] = {}
     if estimation.estimator == "mean vectors":
         lines["Covariance matrix"] = estimation.covariance.replace("spherical", "pooled")
     elif estimation.estimator != "cell means":
         lines |= {"Estimation": estimation.estimator, "Covariance": estimation.covariance}
-        lines["Variances"] = "; ".join(estimation.separate) or None
-        lines["Shared by all groups"] = "; ".join(estimation.shared) or None
-    return lines | {"Coefficient df": estimation.df}
+    return lines | variance_facts(fit) | _aic(fit) | {"Coefficient df": estimation.df}
+
+
+def variance_facts(fit: Fit) -> dict[str, Any]:
+    """Say which variances each group has for itself, and which the groups share."""
+    separate, shared = map("; ".join, (fit.estimation.separate, fit.estimation.shared))
+    return {"Variances": separate or None, "Shared by all groups": shared or None}
+
+
+def _aic(fit: Fit) -> dict[str, float]:
+    """Give AIC with the name of its likelihood, since one by REML and one by ML do not compare."""
+    try:
+        llf, n_parameters, _ = fit.regression.likelihood()
+    except NotApplicableError:
+        return {}
+    name = f"AIC (by {'REML' if fit.estimation.estimator == 'REML' else 'ML'})"
+    return {name: 2 * n_parameters - 2 * llf} if math.isfinite(llf) else {}
