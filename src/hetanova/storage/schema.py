@@ -32,6 +32,9 @@ _TEST = _keys(
     adjust="_adjust",
     ratio="_ratio",
     unit="_unit",
+    geometric="_geometric",
+    alternative="_alternative",
+    multivariate="_multivariate",
 )
 
 RECORDS = {
@@ -162,7 +165,10 @@ def _from_1(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, Stat
 
 
 # The keys that version 3 added, each with the value that is true of an earlier file.
+_OF_TESTS_IN_3: State = {"geometric": True, "alternative": None, "multivariate": None}
 _ADDED_IN_3: dict[str, State] = {
+    "test": _OF_TESTS_IN_3,
+    "oneway_test": _OF_TESTS_IN_3,
     "rows": {"subjects": None, "columns": None},
     "model": {"random": ()},
     "linear_fit": {"diagnostics": ()},
