@@ -82,6 +82,13 @@ RECORDS = {
         adjust="_adjust",
         is_correlated="_is_correlated",
     ),
+    "ttest": _keys(
+        "statistic df pvalue estimate se ci_low ci_high cohens_d cohens_d_ci_low cohens_d_ci_high "
+        "groups alpha alternative n_dropped notes",
+        response="_response",
+        paired="_paired",
+        ratio="_ratio",
+    ),
     "random_effects": _keys(
         "estimator tau2 tau2_ci_low tau2_ci_high i2 mean se ci_low ci_high alpha test interval",
         groups="_groups",
