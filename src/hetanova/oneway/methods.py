@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from functools import partial
 from math import inf
 from typing import Any
 
-from hetanova.arguments import check_choice, listing
-from hetanova.arrays import GroupMoments, Samples
+from hetanova.arguments import check_choice
 from hetanova.errors import HetanovaError
-from hetanova.inference.estimates import Estimates
-from hetanova.inference.outcome import Outcome
+from hetanova.inference.method import Method, refuse_other_options
 from hetanova.inference.resampling import integrate, pivots
 from hetanova.inference.resampling.options import OPTIONS
+from hetanova.inference.thin_groups import DISTINCT_VALUES, POOLED_VARIANCE, SOME_VARIANCE
 from hetanova.oneway import (
     calibrated,
     james,
@@ -26,114 +24,10 @@ from hetanova.oneway import (
     unweighted,
     welch,
 )
-from hetanova.oneway.needs import (
-    DISTINCT_VALUES,
-    EACH_VARIANCE,
-    POOLED_VARIANCE,
-    SOME_VARIANCE,
-    Needs,
-)
 from hetanova.oneway.relative_effects import interval_doubts, rank_anova, relative_effects
 from hetanova.references import OWN
 
-
-@dataclass(frozen=True)
-class Method:
-    """One row of the table.
-
-    `sources` are keys of references.py, and `contrast_sources` join them for a general L. The
-    hypothesis is about what the method `compares`, such as "trimmed mean".
-
-    `test` takes Moments, or Samples if `on_samples`; then a Contrast if `takes_contrast`; then the
-    options. If there is a `summarize`, it takes Samples and the options, and `test` its moments. A
-    simulated `test` handles one data set, and its `batch` many on shared draws; its `pivot`, if it
-    has one, says what is drawn. Beyond `quick_up_to` (groups, rows), `compare` runs the test only
-    when asked to. Under a method that `pools`, estimates use the pooled variance. One data set
-    takes about ``k ** memory_power`` numbers.
-
-    A test on Samples takes, after its Contrast, a vector `null` in the units of what it compares:
-    the hypothesis is ``L theta = L null``. If theta is not the means, `estimate` takes Samples and
-    a matrix, or None for each group's own theta; `interval_doubts` takes the same, and gives a
-    remark or "" for each row's interval. Under `df_from_sizes`, an estimate has the df that
-    equal variances would give it. The result of a test that `depends_on_rows` changes with the
-    rows chosen for L. If `ordered_by_pvalue`, the statistic alone does not say which of two data
-    sets is the more extreme. One that `holds_in_far_tail` keeps its level at a screen's tiny alpha.
-    One that `searches` for the best means under an L takes milliseconds on a dozen groups.
-    """
-
-    name: str
-    title: str
-    sources: tuple[str, ...]
-    symbol: str
-    test: Callable[..., Outcome]
-    needs: Needs = EACH_VARIANCE
-    takes_contrast: bool = False
-    on_samples: bool = False
-    summarize: Callable[..., GroupMoments] | None = None
-    batch: Callable[..., Outcome] | None = None
-    options: tuple[str, ...] = ()
-    compares: str = "mean"
-    pools: bool = False
-    memory_power: int = 1
-    quick_up_to: tuple[float, float] = (inf, inf)
-    estimate: Callable[..., Estimates] | None = None
-    interval_doubts: Callable[..., list[str]] | None = None
-    df_from_sizes: bool = False
-    depends_on_rows: bool = False
-    ordered_by_pvalue: bool = False
-    holds_in_far_tail: bool = False
-    searches: bool = False
-    contrast_sources: tuple[str, ...] = ()
-    pivot: type[pivots.Pivot] | None = None
-
-    @property
-    def standing_notes(self) -> tuple[str, ...]:
-        """What every result of this method has to say."""
-        if OWN not in self.sources:
-            return ()
-        return (f"{self.name!r} is hetanova's own test and has not been peer reviewed.",)
-
-    @property
-    def needs_rows(self) -> bool:
-        """Whether summary statistics are not enough."""
-        return self.on_samples or self.summarize is not None
-
-    @property
-    def subject(self) -> str:
-        """The title as the start of a sentence: "The fiducial test", but "Welch's ANOVA"."""
-        if "'" in self.title:
-            return self.title
-        is_name = self.title.split()[0].partition("-")[2][:1].isupper() or self.title[1].isupper()
-        return f"The {self.title if is_name else self.title[0].lower() + self.title[1:]}"
-
-    def is_quick(self, n_groups: int, n_rows: float) -> bool:
-        """Tell whether the test takes no more than about a second."""
-        return n_groups <= self.quick_up_to[0] and n_rows <= self.quick_up_to[1]
-
-    def own(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Pick this method's options out of those meant for several."""
-        return {name: value for name, value in options.items() if name in self.options}
-
-    def group_moments(
-        self, ordinary: GroupMoments, samples: Samples | None, options: Mapping[str, Any]
-    ) -> GroupMoments:
-        """Give the moments that the method tests: the ordinary ones, unless it summarizes."""
-        return ordinary if self.summarize is None else self.summarize(samples, **options)
-
-    def obstacle(self, group_moments: GroupMoments, labels: Sequence[Any]) -> str:
-        """Say why one data set does not meet the method's needs."""
-        after = "after trimming, " if self.summarize else ""
-        reason = self.needs.obstacle(group_moments, labels)
-        return f"{self.name!r} is not defined, because {after}{reason}."
-
-    def failure(self, notes: Sequence[str]) -> str:
-        """Say why the test gave NaN although its needs were met."""
-        reason = "The groups that it compares have no variance, or next to none beside the others."
-        return f"{self.name!r} cannot be computed. {' '.join(notes) or reason}"
-
-    def test_options(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
-        """Give the options that are left for `test`."""
-        return options if self.summarize is None else {}
+__all__ = ["METHODS", "Method", "check_options", "get_method", "get_methods"]
 
 
 def _simulated(
@@ -162,7 +56,7 @@ _ranked = partial(
 # fmt: off
 METHODS = {method.name: method for method in (
     Method("classic", "Classic ANOVA", ("Fisher 1925",), "F", unweighted.classic,
-           POOLED_VARIANCE, takes_contrast=True, pools=True),
+           POOLED_VARIANCE, takes_contrast=True, pools=True, df_name="pooled"),
     Method("welch", "Welch's ANOVA", ("Welch 1951",), "F", welch.welch,
            takes_contrast=True, contrast_sources=("Johansen 1980",)),
     Method("adjusted_welch", "Adjusted Welch test", ("Hartung 2002",), "F", welch.adjusted_welch,
@@ -210,7 +104,11 @@ METHODS = {method.name: method for method in (
            estimate=relative_effects, interval_doubts=interval_doubts,
            memory_power=2, quick_up_to=(100, 3e5)),
     Method("bell_mccaffrey", "Bell-McCaffrey test", ("Bell 2002", "Pustejovsky 2018"), "F",
-           welch.bell_mccaffrey, takes_contrast=True, df_from_sizes=True),
+           welch.bell_mccaffrey, takes_contrast=True, df_from_sizes=True,
+           df_name="Bell and McCaffrey's, for each"),
+    Method("moderated", "Moderated Welch test", ("Welch 1951", "Smyth 2004"), "F", welch.moderated,
+           POOLED_VARIANCE, takes_contrast=True, contrast_sources=("Johansen 1980",),
+           moderates=True, df_name="Satterthwaite's, on moderated variances"),
 )}
 # fmt: on
 
@@ -233,12 +131,4 @@ def get_methods(names: str | Iterable[str]) -> list[Method]:
 
 def check_options(methods: list[Method], options: Mapping[str, Any]) -> None:
     """Refuse an option that none of the methods takes."""
-    known = dict.fromkeys(option for method in methods for option in method.options)
-    for option in options:
-        if option not in known:
-            owners = [method.name for method in METHODS.values() if option in method.options]
-            raise HetanovaError(
-                f"{option}= is not an option of {listing(method.name for method in methods)}. "
-                + (f"It belongs to {listing(owners)}. " if owners else "")
-                + (f"The options are {listing(known)}." if known else "There are no options.")
-            )
+    refuse_other_options(methods, options, METHODS.values())

@@ -6,6 +6,8 @@ import numpy as np
 
 from hetanova.arrays import Moments
 from hetanova.errors import HetanovaError
+from hetanova.inference.ddf import hotelling_outcome, johansen_outcome
+from hetanova.inference.moderation import moderated_moments, unlike_sizes
 from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
 from hetanova.inference.wald import Contrast, wald, weighted_deviations
 
@@ -19,9 +21,16 @@ def cochran(moments: Moments, contrast: Contrast | None = None) -> Outcome:
 def welch(moments: Moments, contrast: Contrast | None = None) -> Outcome:
     """Welch (1951), test (iii), in the form Johansen (1980) gave it for a general L."""
     q = wald(moments, contrast)
-    a = q.variance_error(moments)
-    statistic = q.statistic / (q.rank + 2 * (q.rank - 1) / (q.rank + 2) * a)
-    return f_outcome(statistic, q.rank, q.rank * (q.rank + 2) / (3 * a))
+    a = 2 * q.variance_error(moments)
+    return johansen_outcome(q.statistic, q.rank, a, a)
+
+
+def moderated(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Welch's formulas on Smyth's (2004) moderated variances, with no more df than N - k."""
+    found = welch(moderated_moments(moments), contrast)
+    df_denom = np.minimum(found.df_denom, moments.df.sum(-1))
+    notes = (unlike_sizes(moments.nobs),)
+    return f_outcome(found.statistic, found.df_num, df_denom)._replace(notes=notes)
 
 
 def bell_mccaffrey(moments: Moments, contrast: Contrast | None = None) -> Outcome:
@@ -32,12 +41,9 @@ def bell_mccaffrey(moments: Moments, contrast: Contrast | None = None) -> Outcom
     """
     q = wald(moments, contrast)
     working = wald(moments._replace(variances=np.ones_like(moments.variances)), contrast)
-    eta = q.rank * (q.rank + 1) / (2 * working.variance_error(moments))
-    too_few = eta - q.rank + 1 < 1e-9
-    df = np.where(too_few, np.nan, eta - q.rank + 1)
+    outcome = hotelling_outcome(q.statistic, q.rank, 2 * working.variance_error(moments))
     note = "The groups are too small for this many comparisons: no denominator df are left."
-    outcome = f_outcome(q.statistic * df / (eta * q.rank), q.rank, df)
-    return outcome._replace(notes=((note, too_few),))
+    return outcome._replace(notes=((note, np.isnan(outcome.df_denom)),))
 
 
 def adjusted_welch(moments: Moments, *, deltas: tuple[float, float] = (2, 1)) -> Outcome:

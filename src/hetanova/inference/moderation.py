@@ -1,0 +1,67 @@
+"""Smyth's (2004) empirical Bayes variances, shared among the groups of one experiment."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from hetanova.arrays import Array, Moments
+from hetanova.diagnostic import Diagnostic, Severity
+
+# A few small groups cannot show that their variances are equal, so the prior never counts for more.
+MOST_PRIOR_DF = 4.0
+# From this size up, the prior hardly moves a variance.
+_LARGE_ENOUGH = 10
+_GRID = np.geomspace(MOST_PRIOR_DF, 1e-3, 2000)
+_TRIGAMMAS = scipy.special.zeta(2, _GRID / 2)
+
+OWN_USE = Diagnostic(
+    "own_method",
+    "The variances are moderated as in Smyth (2004). Applying his estimator across the groups of "
+    "one experiment is hetanova's own idea and has not been peer reviewed.",
+)
+
+
+@np.errstate(all="ignore")
+def moderated_variances(variances: Array, df: Array) -> tuple[Array, Array]:
+    """Shrink variances of shape (..., k) towards their mean, and give their new df.
+
+    The prior's df come from how much more the log variances differ than chance would have them
+    (Smyth 2004, section 6.2). A variance of zero tells nothing, and gives way to the prior.
+
+    Large groups must not impose their variance on a small one. So each group counts alike in the
+    mean, and the cap on the prior's df falls with the ratio of the least df to the most.
+    """
+    known = (variances > 0) & (df > 0)
+    df, count = np.where(known, df, 0.0), known.sum(-1, keepdims=True)
+    half = np.where(known, df / 2, 1)
+    logs = np.where(known, np.log(variances * half) - scipy.special.digamma(half), 0)
+    deviations = known * (logs - logs.sum(-1, keepdims=True) / count)
+    by_chance = (known * scipy.special.zeta(2, half)).sum(-1, keepdims=True) / count
+    excess = (deviations**2).sum(-1, keepdims=True) / np.maximum(count - 1, 1) - by_chance
+    # Solve trigamma(prior_df / 2) = excess; the two are nearly linear in their logarithms.
+    log_excess = np.log(np.maximum(excess, _TRIGAMMAS[0]))
+    prior_df = np.exp(np.interp(log_excess, np.log(_TRIGAMMAS), np.log(_GRID)))
+    smallest = np.where(known, df, np.inf).min(-1, keepdims=True)
+    prior_df = np.minimum(prior_df, MOST_PRIOR_DF * smallest / df.max(-1, keepdims=True))
+    variances = np.where(known, variances, 0)
+    prior = variances.sum(-1, keepdims=True) / count
+    return (prior_df * prior + df * variances) / (prior_df + df), prior_df + df
+
+
+def moderated_moments(moments: Moments) -> Moments:
+    """Give groups whose means have the moderated errors. Tests read a variance's df from the size."""
+    variances, df = moderated_variances(moments.variances, moments.df)
+    return Moments(df + 1, moments.means, variances * (df + 1) / moments.nobs)
+
+
+def unlike_sizes(nobs: Array) -> tuple[Diagnostic, Array]:
+    """Give the warning for a small group beside one over twice its size, and where it applies."""
+    text = (
+        "'moderated' is for groups of like size, and here the largest has more than twice the rows "
+        "of the smallest. It then gains little power, and its p-values are too small if a small "
+        "group varies most. Use method='auto'."
+    )
+    smallest = nobs.min(-1)
+    applies = (nobs.max(-1) > 2 * smallest) & (smallest < _LARGE_ENOUGH)
+    return Diagnostic("unlike_sizes", text, Severity.SEVERE), applies
