@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 ON_MOMENTS = [
     "classic", "welch", "adjusted_welch", "cochran", "james", "brown_forsythe", "mehrotra",
     "asiribo_gurland", "satterthwaite", "kenward_roger", "alexander_govern", "anova_type",
-    "profile", "bell_mccaffrey",
+    "profile", "bell_mccaffrey", "moderated",
 ]  # fmt: skip
 CLOSED_FORM = [
     *ON_MOMENTS, "kruskal", "normal_scores", "trimmed_welch", "skew_adjusted", "rank_anova",

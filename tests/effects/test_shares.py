@@ -5,7 +5,7 @@ import pytest
 
 from hetanova.arrays import GroupMoments
 from hetanova.effects.distance import distance
-from hetanova.effects.shares import Groups, group_scatter, group_squares, share_limits
+from hetanova.effects.shares import EffectGroups, group_scatter, group_squares, share_limits
 
 RUNS = 600
 
@@ -29,7 +29,7 @@ def test_coverage(nobs, means, sds):
         np.zeros(shape),
         variances * rng.chisquare(nobs - 1, shape) / (nobs - 1),
     )
-    groups = Groups.of(group_moments.nobs, group_moments, False)
+    groups = EffectGroups.of(group_moments.nobs, group_moments, False)
     for truth, (low, high) in [
         (between / (between + p @ variances), share_limits(*sums(groups), 0.05)),
         (f2, distance(groups, False).limits(0.05)),

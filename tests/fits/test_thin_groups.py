@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 
 import hetanova as ha
 from hetanova.arrays import GroupMoments
-from hetanova.fits.cells_thin import with_borrowed_variances
+from hetanova.inference.thin_groups import with_borrowed_variances
 from hetanova.oneway.welch import welch
 from support import assert_small_welch, close, frame_of, refused, small
 
@@ -63,5 +63,7 @@ def test_the_level_holds_when_the_variances_are_equal(nobs):
         group_moments = GroupMoments(
             nobs, rng.normal(0, nobs**-0.5), 0 * nobs, variances / np.maximum(nobs - 1, 1)
         )
-        rejected += welch(with_borrowed_variances(group_moments).standardized()[0]).pvalue < 0.05
+        rejected += (
+            welch(with_borrowed_variances(group_moments, nobs == 1).standardized()[0]).pvalue < 0.05
+        )
     assert 0.02 < rejected / 2000 < 0.075

@@ -64,6 +64,12 @@ class RepeatedDesign(CellDesign, tag="repeated_design"):
         """The numbers of groups and of measurements."""
         return len(self.sample.roots), self.sample.roots.shape[-1]
 
+    @property
+    def within(self) -> list[int]:
+        """The positions of the factors within subjects."""
+        positions = range(self.sample.n_between, len(self.grouping.factors))
+        return list(positions) if self.has_one_unit else []
+
     @cached_property
     def groups(self) -> Grouping:
         """The combinations of the factors between subjects."""

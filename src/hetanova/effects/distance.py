@@ -12,13 +12,13 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array
-from hetanova.effects.shares import Groups
-from hetanova.effects.winsorized import variance_df
+from hetanova.effects.shares import EffectGroups
 from hetanova.inference.noncentral import cautious_df, noncentrality_limit
 from hetanova.inference.wald import Contrast, weighted_deviations
+from hetanova.oneway.trimming import variance_df
 
 
-class Pivot(NamedTuple):
+class NoncentralF(NamedTuple):
     """A statistic that is about F on `df_num` and `df_denom`, with noncentrality f2 / `unit`."""
 
     statistic: Any
@@ -35,8 +35,8 @@ class Distance(NamedTuple):
     """The estimate of f2, and a pivot for each of its confidence limits."""
 
     f2: Array
-    lower: Pivot
-    upper: Pivot
+    lower: NoncentralF
+    upper: NoncentralF
 
     def limits(self, alpha: float) -> tuple[Array, Array]:
         """Give the confidence limits, as arrays over the batch."""
@@ -45,7 +45,7 @@ class Distance(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def distance(groups: Groups, pools: bool, contrast: Contrast | None = None) -> Distance:
+def distance(groups: EffectGroups, pools: bool, contrast: Contrast | None = None) -> Distance:
     """Measure how far the means are from ``L mu = 0``, or by default from being equal."""
     nobs, means = groups.nobs, groups.means
     rank = means.shape[-1] - 1 if contrast is None else len(contrast.basis)
@@ -55,7 +55,7 @@ def distance(groups: Groups, pools: bool, contrast: Contrast | None = None) -> D
     q = parts.sum(-1)
     unit = np.where(q > 0, f2 / q, (groups.errors / groups.variances).mean(-1) / nobs.sum(-1))
     if pools:
-        exact = Pivot(q / rank, rank, (nobs - 1).sum(-1), unit)
+        exact = NoncentralF(q / rank, rank, (nobs - 1).sum(-1), unit)
         return Distance(f2, exact, exact)
 
     # Estimated weights inflate a group's part of Q by about 1 + 2 leverage / df (Johansen 1980).
@@ -69,8 +69,8 @@ def distance(groups: Groups, pools: bool, contrast: Contrast | None = None) -> D
     df_denom = cautious_df(shares, df)
     return Distance(
         f2,
-        Pivot(least.sum(-1) / rank, rank, np.minimum(df_denom, cautious_df(least, df)), unit),
-        Pivot(most.sum(-1) / rank, rank, df_denom, unit),
+        NoncentralF(least.sum(-1) / rank, rank, np.minimum(df_denom, cautious_df(least, df)), unit),
+        NoncentralF(most.sum(-1) / rank, rank, df_denom, unit),
     )
 
 
@@ -82,3 +82,6 @@ def _parts(means: Array, weights: Array, contrast: Contrast | None) -> tuple[Arr
     basis, triangle = np.linalg.qr(contrast.basis.T / np.sqrt(weights)[..., None])
     whitened = np.linalg.solve(np.swapaxes(triangle, -1, -2), (means @ contrast.basis.T)[..., None])
     return (basis @ whitened)[..., 0] ** 2, (basis**2).sum(-1)
+
+
+Pivot = NoncentralF

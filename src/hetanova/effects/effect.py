@@ -9,10 +9,11 @@ import numpy as np
 
 from hetanova.arrays import Array, GroupMoments
 from hetanova.effects.distance import Distance, distance
-from hetanova.effects.shares import Groups, Scatter, Squares, group_scatter, group_squares
+from hetanova.effects.shares import EffectGroups, Scatter, Squares, group_scatter, group_squares
 from hetanova.errors import NotApplicableError
 from hetanova.inference.estimates import Estimates
 from hetanova.inference.noncentral import cautious_df
+from hetanova.inference.thin_groups import thin_groups_of
 from hetanova.inference.wald import Contrast, wald
 from hetanova.multivariate.moments import VectorMoments, squared_gram, squares, stacked
 
@@ -63,9 +64,15 @@ def group_effect(
             "A fit by 'classic' pools the variances.",
         )
     groups, is_trimmed = (
-        Groups.of(nobs, group_moments, pools),
+        EffectGroups.of(nobs, group_moments, pools),
         not np.array_equal(nobs, group_moments.nobs),
     )
+    if not pools and not groups.variances.all():
+        # A constant group adds nothing to the residual squares, but its mean is not exact.
+        pooled = (nobs - 1) @ groups.errors / (nobs - 1).sum()
+        groups = groups._replace(
+            errors=np.where(thin_groups_of(group_moments), pooled, groups.errors)
+        )
     contrast = None if matrix is None else Contrast.of(matrix[matrix.any(1)])
     sums = group_squares(groups, contrast)
     if pools:

@@ -13,9 +13,9 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array, GroupMoments
-from hetanova.effects.winsorized import cohen_factor, variance_df
 from hetanova.inference.noncentral import cautious_df, deviate, limit
 from hetanova.inference.wald import Contrast
+from hetanova.oneway.trimming import cohen_factor, variance_df
 
 
 class Squares(NamedTuple):
@@ -72,7 +72,7 @@ class Scatter(NamedTuple):
         return cls(rank * variance**2, first, second, third, df, df, df, df)
 
 
-class Groups(NamedTuple):
+class EffectGroups(NamedTuple):
     """Independent groups, of shape (..., k), whose means may be trimmed.
 
     `errors` is n times the variance of a mean. It exceeds `variances` only after trimming.
@@ -86,7 +86,7 @@ class Groups(NamedTuple):
 
     @classmethod
     def of(cls, nobs: Array, group_moments: GroupMoments, pools: bool) -> Self:
-        """Take a method's own tally, and the sizes before any trimming."""
+        """Take a method's own moments, and the sizes before any trimming."""
         moments, _ = group_moments.standardized()
         moments = moments.pooled() if pools else moments
         variances = moments.variances * cohen_factor(nobs, group_moments.nobs)
@@ -120,7 +120,7 @@ class Projection:
         return (errors**2 * (1 - 2 * self.shares)).sum(-1) + (errors * self.shares).sum(-1) ** 2
 
 
-def group_squares(groups: Groups, contrast: Contrast | None = None) -> Squares:
+def group_squares(groups: EffectGroups, contrast: Contrast | None = None) -> Squares:
     """Give the sums of squares of ``L mu``, or by default of all differences between groups."""
     project = Projection(groups.nobs, contrast)
     return Squares(
@@ -131,7 +131,7 @@ def group_squares(groups: Groups, contrast: Contrast | None = None) -> Squares:
     )
 
 
-def group_scatter(groups: Groups, contrast: Contrast | None = None) -> Scatter:
+def group_scatter(groups: EffectGroups, contrast: Contrast | None = None) -> Scatter:
     """Describe how `group_squares` varies when each group has a variance of its own."""
     project, errors = Projection(groups.nobs, contrast), groups.errors
     df = variance_df(groups.nobs, groups.kept)
@@ -156,7 +156,7 @@ def omega_squared(nobs: Array, group_moments: GroupMoments, pools: bool) -> Arra
     `nobs` holds the sizes before any trimming, and `group_moments` is the method's own.
     Unless `pools`, a data set with a group of one gets NaN.
     """
-    estimate = group_squares(Groups.of(nobs, group_moments, pools)).omega_squared
+    estimate = group_squares(EffectGroups.of(nobs, group_moments, pools)).omega_squared
     return np.where(pools | (group_moments.nobs > 1).all(-1), estimate, np.nan)
 
 

@@ -18,33 +18,33 @@ from hetanova.data.groupstats import has_sizes, require_sizes
 from hetanova.data.hints import doubtful_labels
 from hetanova.design.cells import CellDesign
 from hetanova.design.hypothesis import Hypothesis
-from hetanova.diagnostics.size import hypothesis_notes
+from hetanova.diagnostic import Diagnostic
+from hetanova.diagnostics.advice import auto_method, hypothesis_notes
 from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, measure_skew, skew_notes
 from hetanova.effects.effect import Effect, group_effect
 from hetanova.effects.heterogeneity import TEST_OF_KNOWN_ERRORS
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
-from hetanova.fits.cells_thin import (
-    POOLING_ADVICE,
-    THIN_GROUPS,
-    borrowing_note,
-    thin_cells,
-    with_borrowed_variances,
-)
 from hetanova.fits.fit import (
     Estimation,
     Fit,
     Independent,
+    UntestableError,
     kept_options,
     result_of,
     stored_options,
 )
 from hetanova.fits.means import CellRegression, null_means
+from hetanova.inference import thin_groups as thin
 from hetanova.inference.estimates import Estimates, group_estimates, linear_estimates
+from hetanova.inference.method import AUTO, Method, auto_row
+from hetanova.inference.moderation import moderated_variances, most_df, unlike_sizes
 from hetanova.inference.outcome import Outcome
-from hetanova.oneway.methods import METHODS, Method, get_method
-from hetanova.oneway.needs import EACH_VARIANCE
+from hetanova.inference.wald import Contrast
+from hetanova.oneway.methods import METHODS, get_method
 from hetanova.storage import Record
+
+_METHOD_NAMES = dict.fromkeys([*METHODS, AUTO])
 
 
 class CellFit(Fit, tag="cell_fit"):
@@ -62,15 +62,24 @@ class CellFit(Fit, tag="cell_fit"):
         design: CellDesign | None = None,
         thin_groups: str = "raise",
     ) -> None:
-        check_choice("thin_groups", thin_groups, THIN_GROUPS)
+        check_choice("method", method, _METHOD_NAMES)
+        check_choice("thin_groups", thin_groups, thin.THIN_GROUPS)
         self.dataset, self.options, self.thin_groups = dataset, options, thin_groups
-        self.method, self._design = get_method(method, options), design
+        self.method, self._design = (
+            get_method("welch" if method == AUTO else method, options),
+            design,
+        )
         if method != TEST_OF_KNOWN_ERRORS:
             require_sizes(dataset.group_moments, repr(method))
         if group_moments is None:
             samples = self.cell_samples(repr(method)) if self.method.summarize else None
             group_moments = self.method.group_moments(dataset.group_moments, samples, options)
         self.group_moments = group_moments
+        self._pool = thin_groups == "pool"
+        self._exact = thin.exact_groups(dataset.group_moments) & (not self._pool)
+        self._tested = self.method.tested(group_moments, self._exact, self._pool)
+        if method == AUTO:
+            self.method = auto_row(self.method, self._chosen_for_terms())
 
     @cached_property
     def design(self) -> CellDesign:  # type: ignore[override]
@@ -81,12 +90,11 @@ class CellFit(Fit, tag="cell_fit"):
     def estimation(self) -> Estimation:  # type: ignore[override]
         """What the method estimates and compares."""
         method, is_trimmed = self.method, self._is_trimmed
-        own = "Bell and McCaffrey's" if method.df_from_sizes else "Satterthwaite's"
         mean = "trimmed mean" if is_trimmed else "mean"
         return Estimation(
             "cell means",
-            "pooled" if method.pools else "each cell's own",
-            "pooled" if method.pools else f"{own}, for each",
+            "pooled" if method.pools else "moderated" if method.moderates else "each cell's own",
+            method.df_name,
             tuple(dict.fromkeys((*method.sources, *["Yuen 1974"] * is_trimmed))),
             estimand=mean if method.estimate is None else method.compares,
             compares=mean if is_trimmed else method.compares,
@@ -103,21 +111,26 @@ class CellFit(Fit, tag="cell_fit"):
         """The fit itself."""
         return self
 
-    @cached_property
-    def _borrows(self) -> bool:
-        may = self.thin_groups == "pool" and not (self.method.pools or self.method.on_samples)
-        return may and bool(thin_cells(self.group_moments).any())
+    def _choose(self, contrast: Contrast | None, nobs: Array) -> tuple[Method, list[str]]:
+        """Give the test of one hypothesis about groups of these sizes, and what to say of it."""
+        if self.method.name != AUTO:
+            return self.method, []
+        method, note = _auto(contrast, nobs)
+        return method, [note]
 
-    @property
-    def _tested(self) -> GroupMoments:
-        """The moments that tests and standard errors rest on."""
-        return with_borrowed_variances(self.group_moments) if self._borrows else self.group_moments
+    def _chosen_for_terms(self) -> list[Method]:
+        nobs = self._tested.nobs
+        if self._design is None or self._design.is_one_way:
+            return [_auto(None, nobs)[0]]
+        terms = [term for term in self._design.term_hypotheses(3).values() if term.obstacle is None]
+        return [_auto(Contrast.of(term.matrix[term.matrix.any(1)]), nobs)[0] for term in terms]
 
     @np.errstate(all="ignore")
     def omnibus(self) -> AnovaResult:
         """Test that all groups are alike."""
-        method, dataset, group_moments = self.method, self.dataset, self._tested
+        dataset, group_moments = self.dataset, self._tested
         self._check_needs(group_moments, None)
+        method, chosen = self._choose(None, group_moments.nobs)
         moments, _ = group_moments.standardized()
         data = self.cell_samples(repr(method.name)) if method.on_samples else moments
         outcome = method.test(data, **method.test_options(self.options))
@@ -126,7 +139,7 @@ class CellFit(Fit, tag="cell_fit"):
         if method.depends_on_rows:
             text += " (L: each group minus the last)"
         notes = hypothesis_notes(method, moments, None, outcome.pvalue)
-        result = self._result(outcome, text, notes)
+        result = self._result(method, outcome, text, [*chosen, *notes])
         if method.estimate is None:
             return result
         # No table of means shows what such a method compares, so the result carries it.
@@ -142,6 +155,10 @@ class CellFit(Fit, tag="cell_fit"):
         if not matrix.any():
             raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
         check_group_limit(min(matrix.shape), "a hypothesis of many rows")
+        if self._exact.any() and not (method.pools or method.on_samples):
+            others = matrix[:, ~self._exact]
+            if not others.any():
+                raise UntestableError(method.failure([]))
         if not (method.pools or method.on_samples or method.needs.met(group_moments)):
             # A group that the hypothesis does not involve cannot stand in its way.
             involved = np.flatnonzero(matrix.any(0))
@@ -149,10 +166,16 @@ class CellFit(Fit, tag="cell_fit"):
             self._check_needs(group_moments, involved)
         self._check_needs(group_moments, None)
         moments, unit = group_moments.standardized()
+        contrast: Contrast | None
         means, contrast = null_means(group_moments, unit, matrix, hypothesis.value)
         moments = moments._replace(means=means)
+        method, chosen = self._choose(contrast, moments.nobs)
         options = method.test_options(self.options)
-        if method.on_samples:
+        if not method.takes_contrast:  # "auto" chooses such a test only if L says all are equal.
+            involved = matrix.any(0)
+            moments, contrast = Moments(*(part[involved] for part in moments)), None
+            outcome = method.test(moments)
+        elif method.on_samples:
             null = np.linalg.lstsq(matrix, hypothesis.value, rcond=None)[0]
             outcome = method.test(self.cell_samples(repr(method.name)), contrast, null, **options)
         else:
@@ -162,15 +185,31 @@ class CellFit(Fit, tag="cell_fit"):
         if method.depends_on_rows and hypothesis.names is not None:
             text += " (L: as given)"
         notes = hypothesis_notes(method, moments, contrast, outcome.pvalue)
-        result = self._result(outcome, text, [*hypothesis.notes, *notes])
-        return replace(result, _sources=(*self.estimation.sources, *method.contrast_sources))
+        result = self._result(method, outcome, text, [*hypothesis.notes, *chosen, *notes])
+        return replace(result, _sources=(*(result._sources or ()), *method.contrast_sources))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _estimated(self) -> GroupMoments:
+        """The moments behind standard errors. A group whose error is unknown counts as one row."""
+        own = self._tested
+        if self.method.pools:
+            return own
+        if self.method.moderates:
+            variances, df = moderated_variances(own.variances, own.nobs - 1)
+            own = own._replace(nobs=df + 1, variances=variances * (df + 1) / own.nobs)
+        nobs = np.where((own.variances > 0) | self._exact, own.nobs, 1)
+        return own._replace(nobs=nobs, variances=np.where(self._exact, 0, own.variances))
 
     def estimates(self, matrix: Array) -> Estimates:
         """Estimate linear combinations of the means, or of what a rank method compares."""
-        method, group_moments = self.method, self._tested
+        method, group_moments = self.method, self._estimated
         if method.estimate is not None:
             return method.estimate(self.cell_samples(repr(method.name)), matrix)
         estimates = linear_estimates(group_moments, matrix, method.pools)
+        if method.moderates:
+            limit = most_df(self._tested.variances, self._tested.nobs - 1)
+            return estimates._replace(df=np.minimum(estimates.df, limit))
         if not method.df_from_sizes:
             return self._if_errors_known(estimates)
         alike = group_moments._replace(variances=group_moments.nobs / self.group_moments.nobs)
@@ -184,7 +223,7 @@ class CellFit(Fit, tag="cell_fit"):
 
     def cell_means(self) -> Estimates:
         """Estimate each cell's own mean."""
-        return self._if_errors_known(group_estimates(self._tested, self.method.pools))
+        return self._if_errors_known(group_estimates(self._estimated, self.method.pools))
 
     def _if_errors_known(self, estimates: Estimates) -> Estimates:
         return (
@@ -206,7 +245,7 @@ class CellFit(Fit, tag="cell_fit"):
         owners, cells = np.nonzero(matrix)
         if len(np.unique(cells)) < len(cells):
             return None
-        moments, unit = self._tested.standardized()
+        moments, unit = self._estimated.standardized()
         variances = np.where(moments.nobs > 1, moments.mean_variances, np.nan)
         df = moments.df if has_sizes(self.group_moments) else moments.df * np.inf
         if self.method.pools:
@@ -233,7 +272,7 @@ class CellFit(Fit, tag="cell_fit"):
     def obstacle(self, matrix: Array) -> str:
         """Name the cells of these rows that have no variance."""
         cells, labels = np.flatnonzero(matrix.any(0)), self.dataset.grouping.labels
-        return EACH_VARIANCE.obstacle(
+        return thin.EACH_VARIANCE.obstacle(
             self.group_moments.subset(cells), [labels[cell] for cell in cells]
         )
 
@@ -252,27 +291,28 @@ class CellFit(Fit, tag="cell_fit"):
         """Change the method or its options; the options that still apply are kept."""
         if method in (None, self.method.name) and not options:
             return self
-        chosen = self.method if method is None else get_method(method)
-        return self._with(chosen.name, kept_options(self, chosen, options))
+        name = self.method.name if method is None else method
+        chosen = get_method("welch" if name == AUTO else name)
+        return self._with(name, kept_options(self, chosen, options))
 
     def pooling(self, pools: bool) -> CellFit:
         """Give the same means, trimmed or not, with one variance or with each cell's own."""
-        if self.method.pools == pools and self.method.estimate is None:
+        method = self.method
+        is_plain = method.estimate is None and not method.moderates
+        if method.pools == pools and is_plain and (pools or self.group_moments.variances.all()):
             return self
         return self._with("classic" if pools else "welch", {}, self.group_moments)
 
     def _with(
         self, method: str, options: Mapping[str, Any], group_moments: GroupMoments | None = None
     ) -> CellFit:
-        design, thin = self._design, self.thin_groups
-        return CellFit(
-            self.dataset, method, options, group_moments, design=design, thin_groups=thin
-        )
+        kept: dict[str, Any] = {"design": self._design, "thin_groups": self.thin_groups}
+        return CellFit(self.dataset, method, options, group_moments, **kept)
 
     @property
     def of_response(self) -> CellFit:
         """The fit itself, or that of the means if it estimates something of ranks."""
-        return self.pooling(self.method.pools)
+        return self if self.method.estimate is None else self.pooling(False)
 
     @property
     def _is_trimmed(self) -> bool:
@@ -280,12 +320,21 @@ class CellFit(Fit, tag="cell_fit"):
 
     @property
     def diagnostics(self) -> list[str]:
-        """What was left out, and which groups borrowed a variance."""
-        notes = self.dataset.notes()
-        if self._borrows:
-            notes.append(
-                borrowing_note(thin_cells(self.group_moments), self.dataset.grouping.labels)
-            )
+        """What was left out, and what was done about groups without a variance."""
+        notes, method, own = self.dataset.notes(), self.method, self.group_moments
+        if method.moderates:
+            unlike, applies = unlike_sizes(own.nobs)
+            notes += [*method.standing_notes, *[unlike] * bool(applies)]
+        if own.variances.all() or method.pools or method.on_samples:
+            return notes
+        labels = self.dataset.grouping.labels
+        for word, marked in (
+            (thin.borrowing_note, method.borrowers(own, self._exact, self._pool)),
+            (thin.exact_note, self._exact),
+            (thin.unknown_error_note, (self._estimated.nobs == 1) & (own.nobs > 1)),
+        ):
+            if marked.any():
+                notes.append(word(listing(labels[cell] for cell in np.flatnonzero(marked))))
         return notes
 
     def record(self) -> Record:
@@ -317,24 +366,37 @@ class CellFit(Fit, tag="cell_fit"):
             return
         labels = self.dataset.grouping.labels
         labels = labels if groups is None else [labels[group] for group in groups]
-        able = [
-            name
-            for name, method in METHODS.items()
-            if method.needs.met(self.dataset.group_moments)
-            and not method.summarize
-            and (self.dataset.has_rows or not method.needs_rows)
-        ]
-        others = f"Methods that still apply: {listing(able, 20)}." if able else "No method applies."
-        if thin_cells(self.group_moments).any() and not self.method.on_samples:
-            others = f"{POOLING_ADVICE} {others}"
+        others = "No method applies."
+        if self.group_moments.variances.any() and not self.method.on_samples:
+            others = f"{thin.POOLING_ADVICE} 'classic' gives all groups the pooled variance."
+        elif self.dataset.group_moments.variances.any():
+            others = f"With method='welch', {thin.POOLING_ADVICE}"
+        elif self.dataset.has_rows and thin.DISTINCT_VALUES.met(self.dataset.group_moments):
+            others = "Only the rank tests 'kruskal' and 'normal_scores' apply."
         doubts = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs))
         raise NotApplicableError(self.method.obstacle(group_moments, labels), doubts or others)
 
-    def _result(self, outcome: Outcome, hypothesis: str, notes: Iterable[str]) -> AnovaResult:
+    def _result(
+        self, method: Method, outcome: Outcome, hypothesis: str, notes: Iterable[str]
+    ) -> AnovaResult:
         if math.isnan(outcome.pvalue) or math.isnan(outcome.statistic):
             reasons = [note for note, applies in outcome.notes if applies]
-            raise NotApplicableError(self.method.failure(reasons))
-        return result_of(self, outcome, hypothesis, [*notes, *self.method.standing_notes])
+            raise NotApplicableError(method.failure(reasons))
+        result = result_of(self, outcome, hypothesis, [*notes, *method.standing_notes])
+        return result if method is self.method else named_for(method, result)
+
+
+def _auto(contrast: Contrast | None, nobs: Array) -> tuple[Method, Diagnostic]:
+    """Choose from the sizes of the groups that the hypothesis involves."""
+    if contrast is None:
+        return auto_method(np.round(nobs))
+    involved = contrast.matrix.any(0)
+    return auto_method(np.round(nobs[involved]), Contrast(*(p[:, involved] for p in contrast)))
+
+
+def named_for(method: Method, result: AnovaResult) -> AnovaResult:
+    """Name the test that "auto" chose in its result."""
+    return replace(result, method=method.name, _title=method.title, _sources=method.sources)
 
 
 def of_independent_groups(fit: Fit, purpose: str, instead: str = "") -> CellFit:

@@ -12,14 +12,12 @@ import pandas as pd
 from hetanova.arrays import Array, GroupMoments
 from hetanova.data.groupstats import has_sizes, require_sizes
 from hetanova.design.cells import CellDesign
-from hetanova.effects.winsorized import cohen_factor
 from hetanova.errors import HetanovaError
-from hetanova.fits.fit import (
-    Fit,
-)
+from hetanova.fits.fit import Fit
 from hetanova.fits.regression import LogLikelihood, Prediction, Regression
 from hetanova.inference.estimates import Estimates
 from hetanova.inference.wald import Contrast
+from hetanova.oneway.trimming import cohen_factor
 
 
 class CellRegression(Regression):

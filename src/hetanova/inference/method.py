@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -15,8 +15,17 @@ from hetanova.inference.estimates import Estimates
 from hetanova.inference.moderation import OWN_USE
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling import pivots
-from hetanova.inference.thin_groups import EACH_VARIANCE, Needs
+from hetanova.inference.thin_groups import (
+    EACH_VARIANCE,
+    SOME_VARIANCE,
+    Needs,
+    with_borrowed_variances,
+    with_exact_means,
+)
 from hetanova.references import OWN
+
+# No row of a table: a fit chooses a row for each hypothesis.
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,29 @@ class Method:
         """Give the moments that the method tests: the ordinary ones, unless it summarizes."""
         return ordinary if self.summarize is None else self.summarize(samples, **options)
 
+    def borrowers(self, group_moments: GroupMoments, exact: Array, pool: bool = False) -> Array:
+        """Mark the groups that take the pooled variance: if asked to `pool`, all that have none.
+
+        A test that only adds the variances up would take a constant group for exact, so there it
+        borrows unasked.
+        """
+        variances = group_moments.variances
+        lacking = (variances == 0) & variances.any(-1, keepdims=True)
+        if self.pools or self.on_samples:
+            return lacking & False
+        if pool or self.moderates:
+            return lacking & ~exact
+        return lacking & ~exact & (group_moments.nobs > 1) & (self.needs is SOME_VARIANCE)
+
+    def tested(self, group_moments: GroupMoments, exact: Array, pool: bool = False) -> GroupMoments:
+        """Give the moments that `test` gets, in which thin and `exact` groups are dealt with."""
+        if self.pools or self.on_samples or group_moments.variances.all():
+            return group_moments
+        if not self.moderates:
+            borrowers = self.borrowers(group_moments, exact, pool)
+            group_moments = with_borrowed_variances(group_moments, borrowers)
+        return with_exact_means(group_moments, exact)
+
     def obstacle(self, group_moments: GroupMoments, labels: Sequence[Any]) -> str:
         """Say why one data set does not meet the method's needs."""
         after = "after trimming, " if self.summarize else ""
@@ -129,3 +161,11 @@ def refuse_other_options(
                 + (f"It belongs to {listing(owners)}. " if owners else "")
                 + (f"The options are {listing(known)}." if known else "There are no options.")
             )
+
+
+def auto_row(default: Method, chosen: Sequence[Method]) -> Method:
+    """Describe "auto" by the tests `chosen` for a model's terms. Estimates are the `default`'s."""
+    first, *others = dict.fromkeys(chosen or [default])
+    titles = [first.title, *(other.subject.replace("The ", "the ", 1) for other in others)]
+    sources = dict.fromkeys(source for method in (first, *others) for source in method.sources)
+    return replace(default, name=AUTO, title=" or ".join(titles), sources=tuple(sources))

@@ -7,6 +7,7 @@ import scipy
 
 from hetanova.arrays import Array, Moments
 from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.inference.thin_groups import EXACT_SHARE
 
 # A few small groups cannot show that their variances are equal, so the prior never counts for more.
 MOST_PRIOR_DF = 4.0
@@ -32,7 +33,7 @@ def moderated_variances(variances: Array, df: Array) -> tuple[Array, Array]:
     Large groups must not impose their variance on a small one. So each group counts alike in the
     mean, and the cap on the prior's df falls with the ratio of the least df to the most.
     """
-    known = (variances > 0) & (df > 0)
+    known, given, own_df = _is_informative(variances), variances, df
     df, count = np.where(known, df, 0.0), known.sum(-1, keepdims=True)
     half = np.where(known, df / 2, 1)
     logs = np.where(known, np.log(variances * half) - scipy.special.digamma(half), 0)
@@ -46,11 +47,24 @@ def moderated_variances(variances: Array, df: Array) -> tuple[Array, Array]:
     prior_df = np.minimum(prior_df, MOST_PRIOR_DF * smallest / df.max(-1, keepdims=True))
     variances = np.where(known, variances, 0)
     prior = variances.sum(-1, keepdims=True) / count
-    return (prior_df * prior + df * variances) / (prior_df + df), prior_df + df
+    shrunk = (prior_df * prior + df * variances) / (prior_df + df)
+    exact = ~known & (given > 0)
+    new_df = np.minimum(prior_df + df, df.sum(-1, keepdims=True))
+    return np.where(exact, given, shrunk), np.where(exact, own_df, new_df)
+
+
+def _is_informative(variances: Array) -> Array:
+    """Leave out zeros, and the token variance that an exact group is given."""
+    return variances > 10 * EXACT_SHARE * variances.max(-1, keepdims=True)
+
+
+def most_df(variances: Array, df: Array) -> Array:
+    """Give the df that no estimate may pass: N - k, less those of any constant group."""
+    return (_is_informative(variances) * df).sum(-1)
 
 
 def moderated_moments(moments: Moments) -> Moments:
-    """Give groups whose means have the moderated errors. Tests read a variance's df from the size."""
+    """Give groups with the moderated errors, for tests that read their df from the sizes."""
     variances, df = moderated_variances(moments.variances, moments.df)
     return Moments(df + 1, moments.means, variances * (df + 1) / moments.nobs)
 

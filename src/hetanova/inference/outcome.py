@@ -12,7 +12,7 @@ from hetanova.arrays import Array
 class Outcome(NamedTuple):
     """A test of each data set in a batch.
 
-    `notes` pairs a remark with the mask of the data sets it applies to. `polynomial` holds the
+    `notes` pairs a Diagnostic, or the reason for a NaN, with its mask. `polynomial` holds the
     coefficients that turn a chi-square quantile into James' critical value. `draws` is the
     number of resamples behind a p-value that was counted.
     """

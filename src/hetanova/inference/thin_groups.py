@@ -21,6 +21,7 @@ THIN_GROUPS = ("raise", "pool")
 POOLING_ADVICE = 'thin_groups="pool" lets such a group borrow the pooled variance.'
 # A control's value after division, as a percentage, and after subtraction or a logarithm.
 _NORMALISED_TO = 1.0, 100.0, 0.0
+EXACT_SHARE = 1e-14
 
 
 class Needs(NamedTuple):
@@ -114,7 +115,7 @@ def with_exact_means(group_moments: GroupMoments, exact: Array) -> GroupMoments:
     """Give `exact` groups a variance too small to matter, so that a test can divide by it."""
     variances = group_moments.variances
     least = np.where(variances > 0, variances, np.inf).min(-1, keepdims=True)
-    return group_moments._replace(variances=np.where(exact, 1e-14 * least, variances))
+    return group_moments._replace(variances=np.where(exact, EXACT_SHARE * least, variances))
 
 
 def borrowing_note(names: str) -> Diagnostic:
@@ -134,3 +135,9 @@ def exact_note(names: str) -> Diagnostic:
         f"Taken as a control that the other values were normalised to, with no error of its own: "
         f'{names}. If it is constant only by chance, use thin_groups="pool".',
     )
+
+
+def unknown_error_note(names: str) -> Diagnostic:
+    """Say why some estimates have no standard error."""
+    text = f"A constant group's error is unknown, so what rests on it has no p-value: {names}."
+    return Diagnostic("constant_group", f"{text} {POOLING_ADVICE}")

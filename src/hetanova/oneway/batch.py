@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from hetanova.arrays import Array, GroupMoments, Samples
+from hetanova.inference.method import Method
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling.options import Schedule
-from hetanova.oneway.methods import Method
+from hetanova.inference.thin_groups import exact_groups
 
 
 @np.errstate(all="ignore")
@@ -20,12 +21,16 @@ def run_batch(
     samples: Samples | None,
     options: Mapping[str, Any],
     sampling: tuple[np.random.Generator, Schedule] | None = None,
+    pool_thin: bool = False,
 ) -> Outcome:
     """Test each data set; one that does not meet the method's needs gets NaN.
 
     The moments are the method's own, perhaps trimmed. A simulated method needs `sampling`, and
-    data sets that all have the same group sizes.
+    data sets that all have the same group sizes. `pool_thin` is ``thin_groups="pool"``.
     """
+    if not group_moments.variances.all():
+        exact = exact_groups(group_moments) & (method.summarize is None)
+        group_moments = method.tested(group_moments, exact, pool_thin and method.batch is None)
     testable = method.needs.met(group_moments)
     if not testable.any():
         return Outcome(*np.full((2, len(testable)), np.nan))

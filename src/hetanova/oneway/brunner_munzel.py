@@ -10,26 +10,39 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array, Samples
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.inference.estimates import Estimates, satterthwaite_df
+from hetanova.inference.thin_groups import exact_groups
 from hetanova.oneway.trimming import sorted_groups
 from hetanova.progress import progress_bar
 
-_DEFINITION = (
+_DEFINITION = Diagnostic(
+    "definition",
     "A group's winning chance is the chance that one of its values exceeds one from the other "
     "group of the pair, with ties counting half. The estimate is the second group's less the "
-    "first's (Cliff's delta), and the probability is the second group's own."
+    "first's (Cliff's delta), and the probability is the second group's own.",
 )
-_SEPARATED = (
+_SEPARATED = Diagnostic(
+    "no_overlap",
     "Some pairs do not overlap, so their usual standard error is 0. It is set so that the "
-    "unadjusted p-value is the chance that shuffled labels would separate the two groups."
+    "unadjusted p-value is the chance that shuffled labels would separate the two groups.",
 )
-_OVERSTATED = (
+_OVERSTATED = Diagnostic(
+    "overstated",
     "Some pairs barely overlap, and the t approximation gives them smaller p-values than complete "
-    "separation would deserve. Those p-values overstate the evidence."
+    "separation would deserve. Those p-values overstate the evidence.",
+    Severity.CAUTION,
 )
-_NARROW = (
+_NARROW = Diagnostic(
+    "narrow_interval",
     "In some pairs, few values lie where the two groups overlap. Their intervals tend to be too "
-    "narrow, and to overstate the difference."
+    "narrow, and to overstate the difference.",
+    Severity.CAUTION,
+)
+CONSTANT_RANKS = Diagnostic(
+    "borrowed_variance",
+    "A constant group's ranks are not known exactly, so it borrows the variance of the others'.",
+    Severity.CAUTION,
 )
 
 
@@ -40,8 +53,13 @@ def brunner_munzel(
     """Estimate P(second > first) - P(first > second) for each pair, and give any notes."""
     chances, variances = _placements(samples)
     nobs = np.column_stack([samples.sizes[first], samples.sizes[second]])
-    parts = np.column_stack([variances[first, second], variances[second, first]]) / nobs
     delta = chances[second, first] - chances[first, second]
+    # A constant group's placements in another vary, for all we know, as that group's own do.
+    own = variances.diagonal()
+    thin = (own == 0) & ~exact_groups(samples.group_moments())
+    variances = np.where(thin[:, None], own, variances)
+    parts = np.column_stack([variances[first, second], variances[second, first]]) / nobs
+    parts[np.abs(delta) == 1] *= 0
     se, df = 2 * np.sqrt(parts.sum(1)), satterthwaite_df(parts, nobs - 1)
 
     # The chance that shuffled labels put one group wholly above the other.
@@ -53,8 +71,9 @@ def brunner_munzel(
     se[separated] = -1 / scipy.special.stdtrit(df[separated], least[separated])
     notes = (_DEFINITION, True), (_SEPARATED, separated.any()), (_OVERSTATED, overstated.any())
     narrow = _barely_overlap(chances, samples.sizes)[first, second].any()
-    remarks = tuple(note for note, applies in (*notes, (_NARROW, narrow)) if applies)
-    return Estimates(delta, se, df), remarks
+    borrowed = ((thin[first] != thin[second]) & ~separated).any()
+    more = (_NARROW, narrow), (CONSTANT_RANKS, borrowed)
+    return Estimates(delta, se, df), tuple(note for note, applies in (*notes, *more) if applies)
 
 
 @np.errstate(all="ignore")

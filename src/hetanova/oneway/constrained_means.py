@@ -12,7 +12,7 @@ import numpy as np
 
 from hetanova.arrays import Array
 from hetanova.errors import NotApplicableError
-from hetanova.oneway.least_deviates import Groups
+from hetanova.oneway.least_deviates import GroupMeans
 
 _MOST_GROUPS = 100
 _BLOCK = 2**20
@@ -21,7 +21,7 @@ _KICK = 1e4
 _ROUGH, _FINE, _MOST_STEPS = 1e-3, 1e-12, 500
 
 
-def constrained_means(groups: Groups, basis: Array) -> Array:
+def constrained_means(groups: GroupMeans, basis: Array) -> Array:
     """Find the best means, of shape (k, data sets), for orthonormal rows that span L."""
     k, count = groups.centres.shape
     if k > _MOST_GROUPS:
@@ -35,7 +35,7 @@ def constrained_means(groups: Groups, basis: Array) -> Array:
     return np.hstack([_search(block, basis) for block in blocks])
 
 
-def _search(groups: Groups, basis: Array) -> Array:
+def _search(groups: GroupMeans, basis: Array) -> Array:
     k, variances = len(groups.centres), groups.errors**2
     lowest, spreads = _descend(groups, basis, variances, _ROUGH)
 
@@ -62,7 +62,7 @@ def _search(groups: Groups, basis: Array) -> Array:
     return groups.centres - _misses(groups.centres, basis, spreads)
 
 
-def _descend(groups: Groups, basis: Array, spreads: Array, rtol: float) -> tuple[Array, Array]:
+def _descend(groups: GroupMeans, basis: Array, spreads: Array, rtol: float) -> tuple[Array, Array]:
     """Reweight until the sum stops falling. `spreads` are the inverse weights."""
     spreads, sums = spreads.copy(), np.full(spreads.shape[1], np.inf)
     cases = np.arange(len(sums))

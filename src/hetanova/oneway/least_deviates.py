@@ -21,7 +21,7 @@ _CUTS = np.linspace(0, 1, 5)[:, None]
 _RESOLUTION = 0.4
 
 
-class Groups(NamedTuple):
+class GroupMeans(NamedTuple):
     """Data sets side by side: each part has shape (k, data sets).
 
     A group's deviate is 0 at its centre. `bends` are the a of `bent`, if t is corrected for skew.
@@ -32,9 +32,9 @@ class Groups(NamedTuple):
     df: Array
     bends: Array | None = None
 
-    def select(self, cases: Any) -> Groups:
+    def select(self, cases: Any) -> GroupMeans:
         """Keep some of the data sets."""
-        return Groups(*(None if part is None else part[..., cases] for part in self))  # type: ignore[arg-type]
+        return GroupMeans(*(None if part is None else part[..., cases] for part in self))  # type: ignore[arg-type]
 
     def deviates(self, means: Array) -> tuple[Array, Array]:
         """Give each group's approximate z at these means, and how fast it falls as they rise."""
@@ -61,7 +61,7 @@ def bent(t: Array, bends: Array) -> tuple[Array, Array]:
     return t * factor, np.where(rising, 1 + x, 1 / (1 + size))
 
 
-def common_mean(groups: Groups) -> Array:
+def common_mean(groups: GroupMeans) -> Array:
     """Find the best common mean of each data set, by branch and bound.
 
     Each deviate is monotone in the mean, so its values at the ends of an interval bound the sum
@@ -108,7 +108,7 @@ def common_mean(groups: Groups) -> Array:
     return best
 
 
-def _bottom(groups: Groups, low: Array, high: Array) -> Array:
+def _bottom(groups: GroupMeans, low: Array, high: Array) -> Array:
     """Find where the sum stops falling."""
     width = high - low
 

@@ -86,7 +86,7 @@ METHODS = {method.name: method for method in (
     Method("alexander_govern", "Alexander-Govern test", ("Alexander 1994",), "A",
            welch.alexander_govern),
     Method("trimmed_welch", "Trimmed Welch test", ("Welch 1951", "Yuen 1974"), "F", welch.welch,
-           takes_contrast=True, summarize=trimming.trimmed_tally, options=("trim",),
+           takes_contrast=True, summarize=trimming.trimmed_moments, options=("trim",),
            compares="trimmed mean", quick_up_to=(inf, 1e7), contrast_sources=("Johansen 1980",)),
     Method("anova_type", "ANOVA-type test", ("Brunner 1997",), "F", unweighted.anova_type,
            SOME_VARIANCE, takes_contrast=True),

@@ -10,6 +10,7 @@ import scipy
 
 from hetanova.arguments import Seed, generator
 from hetanova.arrays import Array, Moments, Samples
+from hetanova.diagnostic import Diagnostic
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling.options import (
     Effort,
@@ -50,7 +51,10 @@ def permutation(
         *batch.notes,
         (shortfall_note(schedule.most, stderr / pvalue, target), short),
         (
-            "No relabelling reached the observed statistic: p is the least these draws can give.",
+            Diagnostic(
+                "least_pvalue",
+                "No relabelling reached the statistic: p is the least these draws can give.",
+            ),
             not batch.notes and pvalue == 1 / (1 + schedule.most),
         ),
     )
@@ -89,7 +93,10 @@ def permutation_batch(samples: Samples, rng: np.random.Generator, schedule: Sche
                 pvalues += reaching(np.arange(n_cases), block)
                 bar.update(len(block))
         pvalues /= len(orders)
-        note = f"The p-value is exact: all {len(orders):,} relabellings were enumerated."
+        note = Diagnostic(
+            "exact_pvalue",
+            f"The p-value is exact: all {len(orders):,} relabellings were enumerated.",
+        )
         return Outcome(statistics, pvalues, mc_stderr=np.zeros(n_cases), notes=((note, True),))
 
     def counter(cases: Array, n_draws: int) -> Array:

@@ -8,8 +8,8 @@ from hetanova.arrays import Array, Moments, Samples
 from hetanova.inference.outcome import Outcome, chi2_outcome
 from hetanova.inference.wald import Contrast, wald
 from hetanova.oneway.constrained_means import constrained_means
-from hetanova.oneway.least_deviates import Groups, common_mean
-from hetanova.oneway.skewness import l_skewness
+from hetanova.oneway.least_deviates import GroupMeans, common_mean
+from hetanova.oneway.trimming import l_skewness
 
 
 @np.errstate(all="ignore")
@@ -53,7 +53,7 @@ def _test(
         return np.ascontiguousarray(np.broadcast_to(part, shape).reshape(-1, shape[-1]).T, float)
 
     centres, errors = side_by_side(moments.means), side_by_side(np.sqrt(moments.mean_variances))
-    groups = Groups(
+    groups = GroupMeans(
         centres, errors, side_by_side(moments.df), None if bends is None else side_by_side(bends)
     )
     means = common_mean(groups) if contrast is None else constrained_means(groups, contrast.basis)

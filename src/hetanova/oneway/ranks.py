@@ -6,13 +6,16 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array, Samples
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.inference.outcome import Outcome, chi2_outcome
 from hetanova.oneway.trimming import sorted_groups
 from hetanova.oneway.unweighted import classic
 
-_SPREADS_DIFFER = (
+_SPREADS_DIFFER = Diagnostic(
+    "spreads_differ",
     "The groups differ in spread, which this test can mistake for a shift, or which can hide one. "
-    "'rank_anova' compares ranks without assuming equal spreads."
+    "'rank_anova' compares ranks without assuming equal spreads.",
+    Severity.CAUTION,
 )
 
 

@@ -13,23 +13,30 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array, Samples
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.inference.estimates import Estimates, satterthwaite_df
 from hetanova.inference.outcome import Outcome, f_outcome
+from hetanova.inference.thin_groups import exact_groups
 from hetanova.inference.wald import Contrast
-from hetanova.oneway.brunner_munzel import thin_overlaps
+from hetanova.oneway.brunner_munzel import CONSTANT_RANKS, thin_overlaps
 
 # The work is a table of rows by groups. A batch is cut to the first size; the second is refused.
 _BLOCK, _LARGEST_TABLE = 2**19, 3 * 10**8
 _MOST_GROUPS = 2000
 # A variance this small beside that of all the effects is a zero, but for rounding.
 _ZERO = 1e-13
-_SEPARATED = (
+_SEPARATED = Diagnostic(
+    "no_overlap",
     "The groups compared do not overlap, so the usual variance of their relative effects is 0. The "
     "variance of the ranks within groups stands in for it, and p is kept no lower than the chance "
-    "that shuffled labels would separate all groups."
+    "that shuffled labels would separate all groups.",
 )
-_NARROW = "Groups that barely overlap can make a relative effect's interval too narrow."
+_NARROW = Diagnostic(
+    "narrow_interval",
+    "Groups that barely overlap can make a relative effect's interval too narrow.",
+    Severity.CAUTION,
+)
 
 
 class _Influence(NamedTuple):
@@ -54,10 +61,12 @@ def rank_anova(
         _test_block(Samples(values[start : start + step], samples.sizes), contrast, null)
         for start in range(0, len(values), step)
     ]
-    statistic, df_num, df_denom, separated = (
+    statistic, df_num, df_denom, separated, borrowed = (
         np.concatenate(part).reshape(shape) for part in zip(*blocks, strict=True)
     )
-    return f_outcome(statistic, df_num, df_denom)._replace(notes=((_SEPARATED, separated),))
+    return f_outcome(statistic, df_num, df_denom)._replace(
+        notes=((_SEPARATED, separated), (CONSTANT_RANKS, borrowed))
+    )
 
 
 def _check_total(contrast: Contrast, null: Array | None) -> None:
@@ -73,7 +82,7 @@ def _check_total(contrast: Contrast, null: Array | None) -> None:
 
 def _test_block(
     samples: Samples, contrast: Contrast | None, null: Array | None
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, ...]:
     nobs = samples.sums(~np.isnan(samples.values))
     count, k = nobs.shape
     effects, score_variances, placement_variances = np.empty((3, count, k))
@@ -91,6 +100,8 @@ def _test_block(
     squares = np.where(np.abs(misses) > 1e-14, misses**2, 0).sum(-1)
     product = projection @ covariance
     separated = _trace(product) <= _ZERO * _trace(covariance)
+    lent, centring = _lent_variances(samples, score_variances, nobs), np.eye(k) - 1 / k
+    product += projection @ (centring * lent[:, None, :]) @ centring
     product[separated] = projection * score_variances[separated, None, :]
     stand_in = satterthwaite_df(np.diag(projection) * score_variances, nobs - 1)
     df_denom = np.where(separated | np.isnan(df_denom), stand_in, df_denom)
@@ -98,7 +109,17 @@ def _test_block(
     statistic = squares / _trace(product)
     ceiling = _separation_f(nobs[separated], df_num[separated], df_denom[separated])
     statistic[separated] = np.minimum(statistic[separated], ceiling)
-    return statistic, df_num, df_denom, separated & ~np.isnan(statistic)
+    return statistic, df_num, df_denom, separated & ~np.isnan(statistic), lent.any(-1) & ~separated
+
+
+def _lent_variances(samples: Samples, score_variances: Array, nobs: Array) -> Array:
+    """Give a constant group's mean of G the pooled variance over its size, and the others zero."""
+    squares = (nobs * (nobs - 1) * score_variances).sum(-1, keepdims=True)
+    pooled = squares / (nobs - 1).sum(-1, keepdims=True)
+    thin = score_variances == 0
+    if thin.any():
+        thin = thin & ~exact_groups(samples.group_moments())
+    return np.where(thin, pooled / nobs, 0)
 
 
 def _trace(matrices: Array) -> Array:
@@ -127,15 +148,17 @@ def relative_effects(samples: Samples, matrix: Array | None = None) -> Estimates
     matrix = np.eye(len(effects)) if matrix is None else matrix
     divisors = nobs[0] * (nobs[0] - 1)
     parts = np.transpose(usual) / divisors
-    stand_in = (matrix - matrix.mean(1, keepdims=True)) ** 2 * np.array(scores) / divisors
+    weights, variances = (matrix - matrix.mean(1, keepdims=True)) ** 2, np.array(scores) / divisors
+    stand_in = weights * variances
     separated = parts.sum(1) <= _ZERO**2 * stand_in.sum(1)
+    parts += weights * _lent_variances(samples, variances, nobs)[0]
     parts[separated] = stand_in[separated]
     parts[np.ptp(matrix, axis=1) == 0] = 0  # the effects always average 1/2
     return Estimates(matrix @ effects, np.sqrt(parts.sum(1)), satterthwaite_df(parts, nobs[0] - 1))
 
 
 def interval_doubts(samples: Samples, matrix: Array | None = None) -> list[str]:
-    """Give a remark for each row that rests on a group far from half or more of the others."""
+    """Give a diagnostic for each row that rests on a group far from half or more of the others."""
     apart = thin_overlaps(samples).sum(1) >= (len(samples.sizes) - 1) / 2
     rows = apart if matrix is None else matrix[:, apart].any(1)
     return [_NARROW if row else "" for row in rows]

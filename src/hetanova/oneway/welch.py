@@ -7,7 +7,7 @@ import numpy as np
 from hetanova.arrays import Moments
 from hetanova.errors import HetanovaError
 from hetanova.inference.ddf import hotelling_outcome, johansen_outcome
-from hetanova.inference.moderation import moderated_moments, unlike_sizes
+from hetanova.inference.moderation import moderated_moments, most_df, unlike_sizes
 from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
 from hetanova.inference.wald import Contrast, wald, weighted_deviations
 
@@ -28,7 +28,7 @@ def welch(moments: Moments, contrast: Contrast | None = None) -> Outcome:
 def moderated(moments: Moments, contrast: Contrast | None = None) -> Outcome:
     """Welch's formulas on Smyth's (2004) moderated variances, with no more df than N - k."""
     found = welch(moderated_moments(moments), contrast)
-    df_denom = np.minimum(found.df_denom, moments.df.sum(-1))
+    df_denom = np.minimum(found.df_denom, most_df(moments.variances, moments.df))
     notes = (unlike_sizes(moments.nobs),)
     return f_outcome(found.statistic, found.df_num, df_denom)._replace(notes=notes)
 

@@ -13,12 +13,12 @@ import scipy
 from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.data.groupstats import require_sizes
 from hetanova.fits.fit import Fit
-from hetanova.oneway.needs import EACH_VARIANCE
+from hetanova.inference.thin_groups import EACH_VARIANCE
 from hetanova.render import apa
 from hetanova.render.apa_table import table_of
 from hetanova.render.document import Report, Summarized
 from hetanova.render.grid import label_text
-from hetanova.render.layout import described
+from hetanova.render.table import described
 from hetanova.storage import Stored
 
 if TYPE_CHECKING:

@@ -54,7 +54,8 @@ class NamedTests:
         group : hashable or list of hashable
             The name of the column of labels. A list of columns makes each combination a group.
         method : str
-            The name of any of the accessor's tests.
+            The name of any of the accessor's tests, or "auto", which chooses from the group sizes
+            a published test that holds its level. The result's `method` names it.
         missing : {"drop", "raise"}
             Whether a row whose response or label is missing is left out, or is an error.
         thin_groups : {"raise", "pool"}
@@ -87,6 +88,17 @@ class NamedTests:
         0.0095
         """
         return self.anova(response, group, "welch", missing=missing)
+
+    @documented
+    def moderated(self, response: Any, group: Any, *, missing: str = "drop") -> AnovaResult:
+        """Run Welch's test on variances shrunk towards their mean, for small groups of like size.
+
+        The estimator is Smyth's (2004). This use of it is hetanova's own, and not peer reviewed.
+
+        >>> round(df.hetanova.moderated("y", "g").pvalue, 4)
+        0.0028
+        """
+        return self.anova(response, group, "moderated", missing=missing)
 
     @documented
     def classic(self, response: Any, group: Any, *, missing: str = "drop") -> AnovaResult:

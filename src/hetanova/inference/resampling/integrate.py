@@ -7,6 +7,7 @@ import scipy
 
 from hetanova.arguments import Seed, generator
 from hetanova.arrays import Array, Moments
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling.options import (
     Effort,
@@ -35,10 +36,12 @@ _SMALLEST = 1e-300
 # error is understated until it is down to _TRUSTED_ERROR, which takes 400 effective draws. Below a
 # p-value of 1e-10, even that is not always enough.
 _FEW_GROUPS, _TRUSTED_ERROR, _DRAWS_FOR_TRUST = 10, 0.05, 2**17
-_UNTRUSTED = (
+_UNTRUSTED = Diagnostic(
+    "rough_pvalue",
     "With this many groups and so small a p-value, few of the draws carry the estimate, and "
     "mc_stderr can be too small by a factor of two or more. Rely on the p-value's order of "
-    "magnitude only."
+    "magnitude only.",
+    Severity.CAUTION,
 )
 
 
@@ -75,9 +78,13 @@ def simulated_test(
             pvalue, stderr = _sample(pivot, stream, effort, notes)
     if pvalue < _SMALLEST:
         pvalue, stderr = _SMALLEST, 0.0
-        notes = ["The p-value is too small for floating point; 1e-300 stands for it."]
-    remarks = tuple((note, True) for note in notes)
-    return Outcome(pivot.statistic, min(pvalue, 1.0), mc_stderr=stderr, notes=remarks)
+        notes = [
+            Diagnostic(
+                "pvalue_floor", "The p-value is too small for floating point; 1e-300 stands for it."
+            )
+        ]
+    masked = tuple((note, True) for note in notes)
+    return Outcome(pivot.statistic, min(pvalue, 1.0), mc_stderr=stderr, notes=masked)
 
 
 def simulated_batch(

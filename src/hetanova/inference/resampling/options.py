@@ -9,6 +9,7 @@ import numpy as np
 
 from hetanova.arguments import as_count, check_fraction
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.inference.outcome import Outcome
 from hetanova.progress import progress_bar
@@ -123,9 +124,10 @@ def in_slices(count: Callable[[Array], Array], cases: Array, width: int) -> Arra
     return np.concatenate([count(cases[i : i + step]) for i in range(0, len(cases), step)])
 
 
-def shortfall_note(n_draws: int, reached: float, target: float) -> str:
+def shortfall_note(n_draws: int, reached: float, target: float) -> Diagnostic:
     """Say that the cap came before the precision."""
-    return (
+    return Diagnostic(
+        "few_draws",
         f"Sampling stopped at the cap of {n_draws:,} draws with a relative standard error of "
-        f"{reached:.1%}, short of {target:.1%}. Raise max_resamples for more precision."
+        f"{reached:.1%}, short of {target:.1%}. Raise max_resamples for more precision.",
     )
