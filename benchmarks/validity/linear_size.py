@@ -20,7 +20,7 @@ import hetanova as ha
 from hetanova.api.model import design_of
 from hetanova.inference import ddf
 from hetanova.linear import Reml
-from hetanova.linear.likelihood import Data, Likelihood
+from hetanova.linear.likelihood import RestrictedLikelihood, RotatedData
 from hetanova.sscp import CellSSCP, ModelMatrix
 
 METHODS = ("classic", "welch", "bell_mccaffrey", "kenward_roger", "satterthwaite")
@@ -114,13 +114,13 @@ def reml_variances(x, groups, y):
     """Rotate each group's residuals as the library does, and run its search on them all."""
     cells = CellSSCP.of_rows(np.arange(len(x)), len(x), np.empty((len(x), 0)), y[0])
     model = Reml(ModelMatrix(x, np.zeros(x.shape[1], int)), cells, groups)
-    strata, basis, members = model.strata, model.ols.basis, np.eye(groups.max() + 1)
-    axes = basis @ strata.span @ strata.basis.T * (groups[:, None] == strata.shared_groups)
+    rotated, basis, members = model.rotated, model.ols.basis, np.eye(groups.max() + 1)
+    axes = basis @ rotated.span @ rotated.basis.T * (groups[:, None] == rotated.shared_groups)
     residuals = y - y @ basis @ basis.T
     shared = residuals @ (axes / np.linalg.norm(axes, axis=0))
-    pure = residuals**2 @ members[groups] - shared**2 @ members[strata.shared_groups]
-    data = Data(shared, np.maximum(pure, 0) * (strata.pure_df > 0))
-    return Likelihood(strata, model.df_resid).maximize(data)
+    pure = residuals**2 @ members[groups] - shared**2 @ members[rotated.shared_groups]
+    data = RotatedData(shared, np.maximum(pure, 0) * (rotated.pure_df > 0))
+    return RestrictedLikelihood(rotated, model.df_resid).maximize(data)
 
 
 def inverse(information):

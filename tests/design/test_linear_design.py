@@ -138,7 +138,7 @@ def test_nested_factors(nested, right):
     assert_allclose(table.pvalue["a"], units.contrast(averages[:2] - averages[2]).pvalue)
     within = np.delete(np.diff(np.eye(9), axis=0), [1, 4], 0)
     assert_allclose(table.pvalue.drop("a").item(), units.contrast(within).pvalue)
-    assert ("taken as fixed" in table.note["a"]) == ("unit" in right)
+    assert f"add (1 | {'unit' if 'unit' in right else 'a:place'}) to" in table.note["a"]
     assert "Only" not in table.note.drop("a").item()
     if "unit" in right:
         assert_allclose(res.marginal_means("unit").estimate, units.groups["mean"])

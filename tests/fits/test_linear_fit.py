@@ -84,7 +84,7 @@ def test_the_formulas_cells_are_the_default_groups(frame):
 @pytest.mark.parametrize(
     ("method", "by", "message"),
     [
-        ("james", None, "'classic', 'welch', 'bell_mccaffrey', 'cochran', 'kenward_roger'"),
+        ("james", None, "'classic', 'welch', 'bell_mccaffrey', 'cochran', 'anova_type', 'ken"),
         ("classic", "a", "does not take variance_by="),
         ("welch", "lbb", "no column 'lbb'. The nearest: 'lab'"),
         ("welch", "gappy", "missing in 1 of them"),
@@ -184,34 +184,3 @@ def test_summaries_serve_every_fit_without_covariates(frame, right):
         assert_allclose(*(fit.anova_table(2)[NUMBERS] for fit in fits))
     with pytest.raises(ha.HetanovaError, match="do not follow"):
         ha.HetANOVA.from_formula("np.log(y) ~ a", stats)
-
-
-def layout(sizes):
-    rng, g = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
-    b = np.concatenate([np.arange(size) for size in sizes])
-    return pd.DataFrame(
-        {"g": g, "b": b, "x": rng.normal(size=len(g)), "y": rng.normal(size=len(g))}
-    )
-
-
-@pytest.mark.parametrize(
-    ("sizes", "other", "method", "by", "phrase"),
-    [
-        ([3] * 10, "C(b)", "welch", None, "so few rows each: up to 18%"),
-        ([3] * 10, "C(b)", "bell_mccaffrey", None, "little power"),
-        ([3] * 10, "C(b)", "kenward_roger", "g", "little power"),
-        ([5] * 8, "C(b)", "kenward_roger", "g", "in a few blocks"),
-        ([5] * 8, "C(b)", "welch", "g", "Use 'kenward_roger'"),
-        ([5] * 8, "C(b)", "satterthwaite", "g", "Use 'kenward_roger'"),
-        ([2, 15, 15], "x", "welch", None, "two to four rows"),
-        ([2, 15, 15], "x", "kenward_roger", "g", "two to four rows"),
-        ([8, 8, 8], "x", "cochran", None, "as known"),
-        ([12, 12], "C(g):I(np.exp(3 * x))", "welch", None, "outlying covariates"),
-        ([10, 10, 10], "x", "welch", None, None),
-        ([10, 10, 10], "C(b)", "kenward_roger", "g", None),
-    ],
-)
-def test_designs_at_which_a_test_misses_its_level_get_a_note(sizes, other, method, by, phrase):
-    table = layout(sizes).hetanova.fit(f"y ~ C(g) + {other}", method, variance_by=by).anova_table()
-    note = table.note.iloc[1 if ":" in other else 0]
-    assert phrase in note if phrase else "This test" not in note

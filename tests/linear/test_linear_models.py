@@ -38,7 +38,7 @@ def test_saturated_designs_give_the_tests_of_cell_means(seed, sizes, spread):
     moments, contrast = moments_of(case), each_minus_last(k)
     for kind in KINDS:
         model = kind(case)
-        for name in set(closed_forms(model)) - {"bell_mccaffrey"}:
+        for name in set(closed_forms(model)) - {"bell_mccaffrey", "anova_type", "moderated"}:
             with np.errstate(all="ignore"):
                 expected = METHODS[name].test(moments, Contrast.of(contrast))
             found = model.test(contrast @ case.matrix.coding, 0, name)
@@ -82,7 +82,9 @@ def test_a_record_answers_as_the_model_does(kind):
     assert max(part.size for part in parts) < 50
     again = restore(record)
     for name in closed_forms(model):
-        assert again.test(contrast, 1, name)[:4] == model.test(contrast, 1, name)[:4]
+        # The record has a lattice in place of the small cells' rows, which changes the rounding.
+        found, expected = (np.array(m.test(contrast, 1, name)[:4], float) for m in (again, model))
+        assert_allclose(found, expected, 1e-12)
     assert_allclose(again.cell_variances, model.cell_variances)
 
 

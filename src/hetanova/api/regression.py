@@ -15,6 +15,8 @@ from hetanova.arrays import Array
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import Estimates
+from hetanova.linear.hc2_df import chunks
+from hetanova.storage import Record, Stored
 
 if TYPE_CHECKING:
     from statsmodels.regression._prediction import PredictionResults
@@ -27,6 +29,16 @@ def no_such_attribute(holder: Any, name: str) -> AttributeError:
     if name in ("data", "ssr", "scale", "mse_resid"):
         message += ". Each group has its own variance; for a table, use hetanova.anova_lm"
     return AttributeError(message, name=name, obj=holder)
+
+
+class _SavedPredictions(Stored, tag="prediction"):
+    """Claims the tag until `Predictions`, which needs statsmodels, is imported."""
+
+    @classmethod
+    def _from_record(cls, record: Record) -> Any:
+        from hetanova.api.predictions import Predictions
+
+        return Predictions._from_record(record)
 
 
 class RegressionResults:
@@ -48,7 +60,9 @@ class RegressionResults:
 
     @cached_property
     def _coefficients(self) -> Estimates:
-        return self._fit.of_response.estimates(self._fit.design.coefficient_rows)
+        fit, rows = self._fit.of_response, self._fit.design.coefficient_rows
+        parts = [fit.estimates(rows[some]) for some in chunks(len(rows), len(rows))]
+        return Estimates(*np.concatenate(parts, axis=1))
 
     def _named(self, values: Array) -> pd.Series:
         return pd.Series(values, index=self._fit.design.names, copy=True)
@@ -103,8 +117,8 @@ class RegressionResults:
     def cov_params(self) -> pd.DataFrame:
         """Give the coefficients' covariance matrix.
 
-        It is HC2, which allows any variances; under `classic` it is the pooled one, and after REML
-        that of the fitted variances.
+        It is HC2, which allows any variances, or in many small blocks CR2. Under `classic` it is
+        the pooled one, and after REML that of the fitted variances.
 
         Returns
         -------
@@ -180,7 +194,10 @@ class RegressionResults:
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. Like OLS, it does not count the first variance, except after REML."""
+        """Akaike's criterion. Like OLS, it does not count the first variance, except after REML.
+
+        A criterion by REML cannot be compared with one by ML. `summary` says which this is.
+        """
         llf, n_parameters, _ = self._fit.regression.likelihood()
         return 2 * n_parameters - 2 * llf
 

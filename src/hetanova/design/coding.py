@@ -136,5 +136,5 @@ def _check_size(terms: Sequence[Term], levels: Sequence[list[Any]], widths: list
             raise NotApplicableError(
                 f"{term.name} would have about {size:,.0f} coefficients, and the limit for a term "
                 f"is {2 * MAX_GROUPS:,}, because the work grows with their cube.",
-                "For subjects who are each measured several times, use df.hetanova.repeated().",
+                "A factor that is in no interaction, and has the default coding, has no limit.",
             )

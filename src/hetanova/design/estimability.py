@@ -8,11 +8,14 @@ import numpy as np
 
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
+from hetanova.errors import NotApplicableError
 from hetanova.linear.ols import triangle
 from hetanova.sscp import CellSSCP, ModelMatrix
 
 # A column is aliased if the earlier ones leave less than this share of its length.
 _ALIASED = 1e-10
+# The rows that stand for the data times the squared coefficients: about half a minute's work.
+MOST_WORK = 2e10
 
 
 def orthonormalize(
@@ -46,6 +49,24 @@ def about(products: CellSSCP, response: float) -> CellSSCP:
     return products.about(np.append(np.zeros(len(products.origin) - 1), response))
 
 
+def tolerance_of(dataset: Dataset) -> float:
+    """Give the share of a column's length that is rounding error."""
+    rounding = 0.0 if dataset.covariates is None else 64 * dataset.covariates.precision
+    return min(max(_ALIASED, rounding), 1e-4)
+
+
+def check_work(products: CellSSCP, n_columns: int, advice: str) -> None:
+    """Refuse a design matrix that would take minutes to factor."""
+    n_rows = np.minimum(products.nobs, len(products.origin) + 1).sum()
+    if n_rows * n_columns * min(n_rows, n_columns) > MOST_WORK:
+        raise NotApplicableError(
+            f"This model has {n_columns:,} coefficients, and its {len(products.nobs):,} cells "
+            f"reduce to {n_rows:,.0f} rows. The limit is {MOST_WORK:.0e} for those rows times the "
+            "square of the coefficients.",
+            advice,
+        )
+
+
 class Span:
     """The columns of `matrix`, as the short vectors `root` that have the same cross-products.
 
@@ -54,8 +75,7 @@ class Span:
 
     def __init__(self, matrix: ModelMatrix, dataset: Dataset) -> None:
         self.matrix, products = matrix, dataset.products
-        rounding = 0.0 if dataset.covariates is None else 64 * dataset.covariates.precision
-        self.tolerance = min(max(_ALIASED, rounding), 1e-4)
+        self.tolerance = tolerance_of(dataset)
         design = matrix.compressed(about(products, 0)).design
         ones = np.zeros((len(design), 1))
         ones[: len(products.nobs), 0] = np.sqrt(products.nobs)

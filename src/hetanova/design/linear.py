@@ -7,9 +7,9 @@ from its centre, in its unit. They may be more than the data can tell apart.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -19,23 +19,30 @@ from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Grouping
 from hetanova.data.response import as_floats, as_series
+from hetanova.design.absorption import AbsorbedSpan, BlockRows, absorbable_factor
+from hetanova.design.blocks import dummy_partitions, find_blocking, is_block_design
 from hetanova.design.cells import CellDesign
 from hetanova.design.coding import Columns, code_columns
 from hetanova.design.design import Design, Margin
-from hetanova.design.estimability import Span
+from hetanova.design.estimability import Span, check_work
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear_terms import TermHypotheses
 from hetanova.design.nesting import Layout, distinct_rows
 from hetanova.design.new_rows import level_places
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.formula.covariates import Term
 from hetanova.formula.expressions import Expression
 from hetanova.formula.frames import new_rows
 from hetanova.inference.wald import each_minus_last
+from hetanova.linear.base import attributes_of, fields_of
+from hetanova.linear.ols import Blocking, BlockTerm
 from hetanova.sscp import ModelMatrix
 from hetanova.storage import Record
 
 _MOST_ENTRIES = 1e8
+_MOST_COEFFICIENTS = 20_000
+_FEWER_LEVELS = "Leave out the factor with the most levels, or merge some of them."
 _CELL_MEANS = "cell means"
 
 
@@ -68,17 +75,63 @@ class LinearDesign(Design, tag="linear_design"):
         self.places = np.array([c for c, _ in used], int).reshape(-1, len(self.grouping)).T
         contrasts = contrasts or [None] * len(codes)
         self._has_own_contrasts = columns is not None or any(c is not None for c in contrasts)
+        self._hypotheses: dict[tuple[int, bool], dict[str, Hypothesis]] = {}
+        self.absorbed = self._absorb(contrasts, columns)
+        if self.absorbed is not None:
+            self.columns = self.absorbed.columns
+            return
         self.columns = columns or code_columns(codes, self._levels, contrasts, self._numeric, terms)
         if len(self.grouping) * len(self.names) > _MOST_ENTRIES:
             raise NotApplicableError(
                 f"{len(self.grouping):,} cells with {len(self.names):,} coefficients are too many "
                 "to hold in memory.",
-                "Leave out the factor with the most levels, or merge some of them.",
+                _FEWER_LEVELS,
             )
+
+    def _absorb(self, contrasts: Sequence[Any], columns: Columns | None) -> AbsorbedSpan | None:
+        """Leave a factor of many levels uncoded. Stored `columns` have two levels of it, if so."""
+        position = absorbable_factor([*map(len, self._levels)], self.terms)
+        if position is None or contrasts[position] is not None:
+            return None
+        if columns is not None and len(columns.codings[position]) > 2:
+            return None
+        few = [levels[:2] if p == position else levels for p, levels in enumerate(self._levels)]
+        narrow = columns or code_columns(self.codes, few, contrasts, self._numeric, self.terms)
+        span = AbsorbedSpan(narrow, position, self._levels[position], self.places, self.dataset)
+        return span if span.is_full else None
+
+    @cached_property
+    def coded(self) -> LinearDesign:
+        """The same design with no factor absorbed."""
+        if self.absorbed is None:
+            return self
+        _ = self.absorbed.matrix  # refuses what is too large
+        columns = self.columns._replace(codings=[*map(np.asarray, self.columns.codings)])
+        return LinearDesign(self.dataset, self.codes, self.terms, None, self._labels, columns)
+
+    @cached_property
+    def is_in_blocks(self) -> bool:
+        """Whether most rows lie in cells of one or two, in a model that joins the cells."""
+        has_covariates = bool(self.columns.source.any())
+        return is_block_design(self.dataset.group_moments.nobs, len(self.span.kept), has_covariates)
+
+    @cached_property
+    def blocking(self) -> Blocking | None:
+        """The design as many small blocks and the columns within them, if it is that."""
+        if self.absorbed is not None:
+            return self.absorbed.blocking
+        factors = {term.factors for term in self.terms if term.factors and not term.covariates}
+        partitions = [distinct_rows(self.places[:, own])[1] for own in sorted(factors)]
+        if len(self.codes) == 1:
+            partitions += dummy_partitions(self.span.matrix)
+        return find_blocking(partitions, self.span, self.dataset.products)
 
     @cached_property
     def span(self) -> Span:
         """What the data can estimate."""
+        if self.absorbed is not None:
+            return self.absorbed
+        check_work(self.dataset.products, len(self.names), _FEWER_LEVELS)
         coding = self.columns.of_cells(self.places)
         return Span(ModelMatrix(coding, self.columns.source), self.dataset)
 
@@ -102,27 +155,49 @@ class LinearDesign(Design, tag="linear_design"):
     @cached_property
     def coefficient_rows(self) -> Array:
         """The weights that undo the covariates' centres and units."""
-        if (numeric := self._numeric) is None:
-            return np.eye(len(self.names))
-        shift = -numeric.centre / numeric.unit
-        return self.columns.substitution(numeric.monomials, 1 / numeric.unit, shift)
+        if len(self.names) > _MOST_COEFFICIENTS:
+            raise NotApplicableError(
+                f"The model has {len(self.names):,} coefficients, and at most "
+                f"{_MOST_COEFFICIENTS:,} can be listed.",
+                "Its terms, marginal means, slopes and pairs have no such limit.",
+            )
+        rows = np.eye(len(self.names))
+        if (numeric := self._numeric) is not None:
+            coded = np.arange(len(rows)) if self.absorbed is None else self.absorbed.coded
+            change = self._substitution(1 / numeric.unit, -numeric.centre / numeric.unit)
+            rows[np.ix_(coded, coded)] = change
+        return rows
+
+    def _substitution(self, scale: Array, shift: Array) -> Array:
+        """Give M such that ``X(scale * x + shift) = X(x) @ M``, for the coded columns."""
+        assert self._numeric is not None
+        if self.absorbed is None:
+            return self.columns.substitution(self._numeric.monomials, scale, shift)
+        change = self.absorbed.narrow.substitution(self._numeric.monomials, scale, shift)
+        return change[np.ix_(*[self.absorbed.narrow_coded] * 2)]
 
     @cached_property
     def _uncentring(self) -> Array | None:
         """The weights that turn the columns into those of the covariates as they were given."""
         if (numeric := self._numeric) is None or not numeric.centre.any():
             return None
-        ones = np.ones(len(numeric.unit))
-        return self.columns.substitution(numeric.monomials, ones, numeric.centre / numeric.unit)
+        return self._substitution(np.ones(len(numeric.unit)), numeric.centre / numeric.unit)
 
     def submodel(self, columns: Array, beside: Array) -> Array:
-        """Give some columns of the span's root, uncentred if centring would change their model."""
+        """Give some columns of the span's root, uncentred if centring would change their model.
+
+        If an absorbed factor is among the columns or beside them, it is projected out.
+        """
         root, weights = self.span.root, self._uncentring
+        if (absorbed := self.absorbed) is not None:
+            if absorbed.own.start in columns or absorbed.own.start in beside:
+                root = root * (absorbed.ones == 0)
+            columns, beside = absorbed.among_coded(columns), absorbed.among_coded(beside)
         if weights is None:
             return root[:, columns]
         outside = np.ones(len(weights), bool)
         outside[columns] = outside[beside] = False
-        if not weights[outside][:, columns].any():
+        if not weights[:, columns][outside].any():
             return root[:, columns]
         outside[columns] = True
         return root[:, outside] @ weights[np.ix_(outside, columns)]
@@ -149,13 +224,66 @@ class LinearDesign(Design, tag="linear_design"):
 
     def term_hypotheses(self, typ: int, grand_mean: bool = False) -> dict[str, Hypothesis]:
         """State each term's hypothesis of type 1, 2 or 3."""
-        return TermHypotheses(self, typ, grand_mean).all()
+        if (key := (typ, grand_mean)) not in self._hypotheses:
+            self._hypotheses[key] = TermHypotheses(self, typ, grand_mean).all()
+        return dict(self._hypotheses[key])
 
     def omnibus_rows(self) -> Array:
         """Give the hypothesis that no term but the intercept matters."""
         if self.terms[0].name == _CELL_MEANS:
             return each_minus_last(len(self.grouping))
-        return self.span.beyond_constant()
+        if self.absorbed is None:
+            return self.span.beyond_constant()
+        within = np.arange(len(self.absorbed.coded) - 1)
+        rank, term = len(self.names) - 1, BlockTerm(within[:0], within)
+        return cast(Array, BlockRows(term, rank, lambda: self.coded.omnibus_rows()))
+
+    def nesting(self, term: Term) -> tuple[list[Any], list[Any]] | None:
+        """Name the inner and the outer factors of a term such as a:b in ``a / b``."""
+        inner = self._inner_factors(term)
+        if not inner or len(inner) == len(term.factors):
+            return None
+        names = self.grouping.names
+        return [names[f] for f in inner], [names[f] for f in term.factors if f not in inner]
+
+    def _inner_factors(self, term: Term) -> list[int]:
+        """Find the factors that the labels nest in the term's others, or else the formula does."""
+        factors = {*term.factors}
+        if term.covariates or len(factors) < 2:
+            return []
+        known = [{*other.factors} for other in self.terms if not other.covariates]
+        by_labels = [f for f in term.factors if self.layout.by_labels[f] & factors]
+        return by_labels or [f for f in term.factors if factors - {f} in known]
+
+    def nesting_diagnostics(self, positions: Collection[int]) -> list[Diagnostic]:
+        """Say so if a fixed factor is nested in the factors that are compared."""
+        names, compared = self.grouping.names, {*positions}
+        # Each inner factor's outer ones, and how a random term would name its units.
+        nests = {
+            f: (outer, str(names[f])) for f, outer in enumerate(self.layout.by_labels) if outer
+        }
+        for term in self.terms:
+            if self.nesting(term) is not None and len(inner := self._inner_factors(term)) == 1:
+                unit = ":".join(str(names[f]) for f in term.factors)
+                nests.setdefault(inner[0], (frozenset(term.factors) - {*inner}, unit))
+        nests = {f: nest for f, nest in nests.items() if nest[0] & compared and f not in compared}
+        if not nests or not compared <= set().union(*(outer for outer, _ in nests.values())):
+            return []
+        random = " + ".join(f"(1 | {unit})" for _, unit in nests.values())
+        text = (
+            f"The levels of {listing(names[f] for f in nests)} are nested in "
+            f"{listing(names[f] for f in positions)} and are taken as fixed, so this result speaks "
+            "of those levels only. If they are a sample, such as subjects or litters, take them "
+            f"out of the fixed terms and add {random} to the formula."
+        )
+        return [Diagnostic("nested_factor", text, Severity.CAUTION)]
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether every effect can be estimated, so that only nesting leaves columns aliased."""
+        if self.span.is_full or not any(self.layout.parents):
+            return self.span.is_full
+        return TermHypotheses(self, 3, True).count_effects() == len(self.span.kept)
 
     def margin(
         self, positions: Sequence[int], at: Mapping[Any, Any] | None = None, weights: str = "equal"
@@ -198,6 +326,9 @@ class LinearDesign(Design, tag="linear_design"):
 
     def why_inestimable(self, rows: Array) -> str:
         """Name, in a clause, the empty cells or the aliased columns that these rows rest on."""
+        if self.is_complete:
+            inner = [n for n, p in zip(self.grouping.names, self.layout.parents, strict=True) if p]
+            return f"the levels of {listing(inner)} are nested in those of another factor"
         span = self.span
         needed = span.misses(rows).any(0)
         for term, levels, columns in self._empty_cells():
@@ -226,6 +357,7 @@ class LinearDesign(Design, tag="linear_design"):
                 sizes = [len(self._levels[factor]) for factor in term.factors]
                 empty = np.ones(sizes, bool)
                 empty[tuple(self.places[:, term.factors].T)] = False
+                empty &= not any(self.layout.by_labels[f] & {*term.factors} for f in term.factors)
                 if empty.any():
                     yield term, np.argwhere(empty), columns[term.name]
 
@@ -261,11 +393,12 @@ class LinearDesign(Design, tag="linear_design"):
 
     def record(self) -> Record:
         """Give what is stored. A user's contrast is code, so its columns are stored instead."""
+        columns = self.columns if self.absorbed is None else self.absorbed.narrow
         return Record(
             "linear_design",
             codes=self.codes,
             terms=[tuple(term) for term in self.terms],
-            columns=self.columns._asdict() if self._has_own_contrasts else None,
+            columns=fields_of("columns", columns) if self._has_own_contrasts else None,
             labels=[expression.record() for expression in self._labels],
         )
 
@@ -274,7 +407,7 @@ class LinearDesign(Design, tag="linear_design"):
         """Rebuild from what was stored."""
         labels = [*map(Expression.from_record, record["labels"])]
         terms = [Term(*term) for term in record["terms"]]
-        columns = record["columns"] and Columns(**record["columns"])
+        columns = record["columns"] and Columns(**attributes_of("columns", record["columns"]))
         return cls(dataset, record["codes"], terms, labels=labels, columns=columns)
 
 

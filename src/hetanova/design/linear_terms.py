@@ -8,17 +8,19 @@ that is type II again.
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hetanova.arguments import listing
 from hetanova.arrays import Array
+from hetanova.design.absorption import BlockRows
 from hetanova.design.estimability import orthonormalize
 from hetanova.design.factorial import subsets
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.nesting import row_products
+from hetanova.diagnostic import Diagnostic
 from hetanova.formula.covariates import Term
+from hetanova.linear.ols import BlockTerm
 
 if TYPE_CHECKING:
     from hetanova.design.linear import LinearDesign
@@ -53,6 +55,10 @@ class TermHypotheses:
                 hypotheses[term.name] = self._of_means(place, "the means average 0")
         return hypotheses
 
+    def count_effects(self) -> int:
+        """Count the df that the terms would have if no cell were missing."""
+        return sum(len(self._effect_rows(place)) for place in range(len(self.terms)))
+
     def _share_effects(self) -> list[list[tuple[int, ...]]]:
         """As in patsy, a term stands for the effects within it that no smaller term has taken."""
         taken: set[tuple[tuple[int, ...], frozenset[int]]] = set()
@@ -86,7 +92,8 @@ class TermHypotheses:
             hypothesis = self._added_to(place, list(range(place)))
         else:
             hypothesis = self._added_to(place, [p for p in places if p not in (place, *outer)])
-        return hypothesis._replace(notes=(*hypothesis.notes, *self._nesting_notes(term)))
+        nested = [] if term.covariates else self.design.nesting_diagnostics(term.factors)
+        return hypothesis._replace(notes=(*hypothesis.notes, *nested))
 
     def _effect_rows(self, place: int, standardized: Array | None = None) -> Array:
         """Give a term's effects, with the other covariates at these values or at their centres."""
@@ -128,6 +135,10 @@ class TermHypotheses:
         numbers = np.arange(len(self.design.names))
         own = numbers[self.slices[place]]
         earlier = np.concatenate([numbers[:0], *(numbers[self.slices[other]] for other in others)])
+        if (absorbed := self.design.absorbed) is not None and place == absorbed.term:
+            term = BlockTerm(absorbed.among_coded(earlier)[1:] - 1, own[:0])
+            rows = BlockRows(term, len(own), lambda: self._when_coded(place, others))
+            return Hypothesis.zero(cast(Array, rows), f"no {name}")
         before = self.design.submodel(earlier, own[:0])
         if self.sets_constant_aside:
             before = np.hstack([span.ones, before])
@@ -150,24 +161,13 @@ class TermHypotheses:
             return hypothesis
         reason = self.design.why_inestimable(np.eye(len(numbers))[own])
         note = f"Only {len(kept)} of the {len(effects)} df of {name} are tested, because {reason}."
-        return hypothesis._replace(notes=(note,))
+        return hypothesis._replace(notes=(Diagnostic("partly_tested", note, rank=len(kept)),))
+
+    def _when_coded(self, place: int, others: list[int]) -> Array:
+        coded = TermHypotheses(self.design.coded, self.typ, self.grand_mean)
+        return coded._added_to(place, others).matrix
 
     def _aliased(self, name: str) -> Hypothesis:
         obstacle = f"{name} cannot be tested: in these data it adds nothing to the other terms."
         rows = np.zeros((1, len(self.design.names)))
         return Hypothesis.zero(rows, f"no {name}")._replace(obstacle=obstacle)
-
-    def _nesting_notes(self, term: Term) -> list[str]:
-        names = self.design.grouping.names
-        inner = [
-            names[factor]
-            for factor, outers in enumerate(self.layout.by_labels)
-            if outers & {*term.factors} and factor not in term.factors
-        ]
-        if not inner or not all(any(f in o for o in self.layout.by_labels) for f in term.factors):
-            return []
-        return [
-            f"The levels of {listing(inner)} are nested in {term.name} and are taken as fixed, so "
-            "this test speaks of those levels only. If they are a sample, such as subjects or "
-            "litters, compare their means, or use df.hetanova.repeated()."
-        ]

@@ -121,7 +121,10 @@ class Layout:
                 means = each_minus_last(len(means)) @ means
             elif chosen:
                 outer = frozenset().union(*(self.parents[factor] for factor in chosen))
-                means = _contrasts(levels, [factor not in outer for factor in chosen]) @ means
+                means = (
+                    interaction_contrasts(levels, [factor not in outer for factor in chosen])
+                    @ means
+                )
             parts.append(means)
         return row_products(parts)
 
@@ -177,7 +180,7 @@ def _families(parents: Parents) -> list[list[int]]:
     return [sorted(f, key=lambda p: (len(parents[p]), p)) for f in sorted(families, key=min)]
 
 
-def _contrasts(levels: Array, innermost: list[bool]) -> Array:
+def interaction_contrasts(levels: Array, innermost: list[bool]) -> Array:
     """Give rows that sum to zero over each innermost factor: within a nest, each minus the last."""
     blocks = []
     for column in np.flatnonzero(innermost):

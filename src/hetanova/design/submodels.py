@@ -21,6 +21,7 @@ _PURPOSE = "Comparing models"
 def steps(designs: Sequence[LinearDesign], largest: LinearDesign) -> list[Hypothesis]:
     """State, for each model after the first, that it explains no more or less than the last."""
     _check_rows(designs)
+    designs, largest = [design.coded for design in designs], largest.coded
     tolerance = 100 * max(design.span.tolerance for design in designs)
     own, *blocks = _short_columns([largest, *designs])
     bases = [orthonormalize(block, 0.0)[0] for block in blocks]

@@ -17,6 +17,7 @@ from hetanova.errors import NotApplicableError, warn
 from hetanova.fits.regression import Prediction, Regression
 from hetanova.inference.estimates import Estimates
 from hetanova.linear.hc2_df import chunks
+from hetanova.linear.ols import cell_lines
 from hetanova.sscp import ModelMatrix
 
 
@@ -72,10 +73,13 @@ class CoefficientRegression(Regression):
     def error_variances(self, new: NewRows | None) -> tuple[Array, Array]:
         """Give the variance of a value about its mean, and its df, at new or fitted rows."""
 
+    def _lines(self, width: int) -> Array:
+        """Give each cell's own intercept and slopes."""
+        return cell_lines(self.columns.matrix, self.coefficients, width)
+
     def _about_origin(self, rows: Rows, z: Array) -> Array:
-        """Give the fitted values less the origin, from each cell's own intercept and slopes."""
-        matrix = self.columns.matrix
-        lines = (matrix.coding * self.coefficients) @ np.eye(z.shape[1] + 1)[matrix.source]
+        """Give the fitted values less the origin."""
+        lines = self._lines(z.shape[1] + 1)
         fitted = lines[:, 0][rows.codes]
         for slopes, column in zip(lines.T[1:], z.T, strict=True):
             fitted += slopes[rows.codes] * column

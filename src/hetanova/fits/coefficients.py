@@ -69,7 +69,7 @@ class CoefficientFit(Fit):
                 "Leave out a term, such as the highest interaction.",
             )
         given = columns.on_kept(matrix), hypothesis.value, columns.level(matrix)
-        return self._test(*_independent_rows(*given), hypothesis)
+        return self._test(*independent_rows(*given), hypothesis)
 
     def omnibus(self) -> AnovaResult:
         """Test all terms but the intercept. If only that fails, the terms can still be tested."""
@@ -94,14 +94,14 @@ class CoefficientFit(Fit):
 
     @cached_property
     def _aliasing(self) -> list[str]:
-        if self.columns.span.is_full:
+        if self.columns.design.is_complete:
             return []
         reason = self.columns.design.why_inestimable(np.eye(len(self.design.names)))
         text = f"Some coefficients cannot be estimated and are NaN, because {reason}."
         return [Diagnostic("aliased_coefficients", text)]
 
 
-def _independent_rows(matrix: Array, value: Array, level: Array) -> tuple[Array, Array]:
+def independent_rows(matrix: Array, value: Array, level: Array) -> tuple[Array, Array]:
     """Leave out the rows that follow from earlier ones; also take `level` off the values."""
     if len(matrix) == 1:
         return matrix, value - level

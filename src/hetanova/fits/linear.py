@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
+
+import numpy as np
 
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array
 from hetanova.data.hints import doubtful_labels
+from hetanova.design.absorption import BlockRows
 from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
-from hetanova.design.linear import LinearDesign, as_linear
+from hetanova.design.linear import as_linear
+from hetanova.diagnostic import Diagnostic, Severity, with_code
 from hetanova.diagnostics.skew import Skew
 from hetanova.effects.effect import Effect, Residuals, linear_effect
+from hetanova.effects.shares import Scatter, Squares
 from hetanova.errors import NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.cells_thin import POOLING_ADVICE, THIN_GROUPS
-from hetanova.fits.coefficients import CoefficientFit
+from hetanova.fits.coefficients import CoefficientFit, independent_rows
 from hetanova.fits.fit import (
     Estimation,
     UntestableError,
@@ -26,20 +32,38 @@ from hetanova.fits.fit import (
     result_of,
     stored_options,
 )
-from hetanova.fits.linear_errors import ErrorModels, is_unweighted, kind_of
-from hetanova.fits.linear_notes import residual_notes, skew_of_residuals
-from hetanova.fits.linear_rows import LinearRegression
+from hetanova.fits.linear_models import LinearModels, is_unweighted, kind_of
+from hetanova.fits.linear_regression import LinearRegression
 from hetanova.inference.estimates import Estimates
-from hetanova.linear import Reml
+from hetanova.linear import Reml, Sandwich
+from hetanova.linear.base import OrthonormalHypothesis
+from hetanova.linear.ols import AbsorbedLeastSquares, BlockProjection
 from hetanova.oneway.methods import Method, get_method
 from hetanova.references import OWN
 from hetanova.storage import Record
 
-_OWN_TEST = (
+_OWN_TEST = Diagnostic(
+    "own_test",
     "Beyond one mean for each group, this is hetanova's own extension of Welch's test, and has not "
-    "been peer reviewed. 'bell_mccaffrey' and 'kenward_roger' are published tests."
+    "been peer reviewed. 'bell_mccaffrey' and 'kenward_roger' are published tests.",
 )
-_UNADJUSTED = "The interval is too narrow with groups this small. Use 'kenward_roger'."
+_OWN_BOX_TEST = Diagnostic(
+    "own_test",
+    "This is the ANOVA-type test, an F test with Box's correction of the df for unequal variances. "
+    "For treatments in many complete blocks it is Huynh and Feldt's; its extension to other "
+    "designs is hetanova's own, and has not been peer reviewed.",
+)
+_INCONSISTENT = Diagnostic(
+    "hc2_in_blocks",
+    "In many small blocks, HC2 draws unequal variances towards each other, so some standard errors "
+    "are too small and others too large. 'anova_type' gets them right.",
+    Severity.CAUTION,
+)
+_UNADJUSTED = Diagnostic(
+    "narrow_interval",
+    "The interval is too narrow with groups this small. Use 'kenward_roger'.",
+    Severity.CAUTION,
+)
 
 
 class LinearFit(CoefficientFit, tag="linear_fit"):
@@ -56,31 +80,36 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         *,
         variance_by: Any = None,
         thin_groups: str = "raise",
-        models: ErrorModels | None = None,
+        models: LinearModels | None = None,
     ) -> None:
         check_choice("thin_groups", thin_groups, THIN_GROUPS)
         self.design, self.dataset, self.options = design, design.dataset, options
-        self.method, self.thin_groups = get_method(method, options), thin_groups
-        self.variance_by, self._kind = variance_by, kind_of(method, variance_by)
-        self.columns = self._models = models or ErrorModels(
+        self.variance_by, self.thin_groups = variance_by, thin_groups
+        if method != "auto":
+            get_method(method)
+        self.columns = self._models = models or LinearModels(
             as_linear(design), variance_by, thin_groups == "pool"
         )
-        self._errors = self._models.get(self._kind, method)
-        self._model, self._span = self._errors.model, self._models.span
-        self._linear: LinearDesign = self._models.design
-        self.regression = LinearRegression(self._models, self._errors, self.estimates)
+        method, self._choice = self._models.choose(method, variance_by is not None)
+        self.method, self._kind = get_method(method, options), kind_of(method, variance_by)
+        if method == "moderated":
+            self.method = replace(self.method, title="Moderated ANOVA-type test")
+        self._fitted = self._models.get(self._kind, method)
+        self._model, self._span = self._fitted.model, self._models.span
+        self._row, self._linear = self._model.methods[method], self._models.design
+        self.regression = LinearRegression(self._models, self._fitted, self.estimates)
 
     @cached_property
     def estimation(self) -> Estimation:  # type: ignore[override]
         """How the variances and the df are found. The references depend on the errors' model."""
-        row, is_reml = self._model.methods[self.method.name], self._kind is Reml
+        row, is_reml = self._row, self._kind is Reml
         taken = " (the formula's cells)" if self._models.variance_by is None else ""
         return Estimation(
             "REML" if is_reml else "least squares",
             self._model.covariance_name(self.method.name),
             row.df_name,
             row.sources or self.method.sources,
-            separate=(f"one variance for each {self._errors.groups.title}{taken}",) * is_reml,
+            separate=(f"one variance for each {self._fitted.groups.title}{taken}",) * is_reml,
         )
 
     def _estimates(self, rows: Array) -> Estimates:
@@ -88,6 +117,18 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
 
     def _covariance(self, rows: Array) -> Array:
         return self._model.covariance(rows, self.method.name)
+
+    def test(self, hypothesis: Hypothesis) -> AnovaResult:
+        """Test ``L theta = value``. The rows of absorbed blocks are never built."""
+        if (projection := self._projection(hypothesis.matrix)) is not None:
+            return self._result(projection, hypothesis)
+        return super().test(hypothesis._replace(matrix=np.asarray(hypothesis.matrix)))
+
+    def _projection(self, matrix: Any) -> BlockProjection | None:
+        ols = self._model.ols
+        if isinstance(matrix, BlockRows) and isinstance(ols, AbsorbedLeastSquares):
+            return ols.projection(matrix.term)
+        return None
 
     def _test(self, rows: Array, value: Array, hypothesis: Hypothesis) -> AnovaResult:
         matrix, name = hypothesis.matrix, self.method.name
@@ -99,7 +140,13 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
                 f"{name!r} is not defined, because {self.obstacle(matrix)}.",
                 doubts or f"{POOLING_ADVICE} 'classic' still applies.",
             )
-        outcome = self._model.test(rows, value, name, **self.options)
+        return self._result(self._model.orthonormal(rows, value), hypothesis)
+
+    def _result(
+        self, restated: OrthonormalHypothesis | BlockProjection, hypothesis: Hypothesis
+    ) -> AnovaResult:
+        name = self.method.name
+        outcome = self._model.refer(restated, name, **self.options)
         if math.isnan(outcome.pvalue) or math.isnan(outcome.statistic):
             raise UntestableError(
                 self.method.failure([n for n, applies in outcome.notes if applies])
@@ -107,8 +154,15 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         text = hypothesis.text
         if self.method.depends_on_rows and hypothesis.names is not None:
             text += " (L: as given)"
-        own = [_OWN_TEST] if OWN in self.estimation.sources else []
-        return result_of(self, outcome, text, [*hypothesis.notes, *own])
+        found = []
+        if isinstance(self._model, Sandwich | Reml):
+            assessment = self._models.assess(self._fitted, restated.rows)
+            subject = "Welch's test" if name == "welch" else self.method.subject
+            found = assessment.diagnostics(name, subject, outcome.df_denom)
+        own = [_OWN_BOX_TEST if self._row.prior_df else _OWN_TEST] * (
+            OWN in self.estimation.sources
+        )
+        return result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
 
     def _stops_every_test(self, omnibus_rows: Array) -> bool:
         return not self._model.ols.ssr or self._lacks_variance(omnibus_rows)
@@ -141,16 +195,19 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
 
     def _describe_thin(self, cells: Array) -> str:
         what = "rows that the model fits exactly, whose variance cannot be estimated"
-        if not self._errors.groups.factors:
+        if not self._fitted.groups.factors:
             return what
         if (self._model.products.nobs[cells] == 1).all():
-            return f"groups of one row, which have no variance: {self._errors.name(cells)}"
-        return f"{what}, in {self._errors.name(cells)}"
+            return f"groups of one row, which have no variance: {self._fitted.name(cells)}"
+        return f"{what}, in {self._fitted.name(cells)}"
 
     def with_method(self, method: str | None, options: Mapping[str, Any]) -> LinearFit:
         """Change the method or its options. A method that cannot take the groups goes without."""
         if method in (None, self.method.name) and not options:
             return self
+        if method == "auto":
+            kept = {"variance_by": self.variance_by, "thin_groups": self.thin_groups}
+            return LinearFit(self.design, method, options, models=self._models, **kept)
         chosen = self.method if method is None else get_method(method)
         variance_by = None if is_unweighted(chosen.name) else self._models.variance_by
         return LinearFit(
@@ -173,57 +230,123 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
     def effect(self, matrix: Array | None) -> Effect:
         """Measure some rows, or all terms, against the residuals."""
         rows = self._linear.omnibus_rows() if matrix is None else matrix
+        if (projection := self._projection(rows)) is not None:
+            return self._effect_of_f(projection)
+        rows = np.asarray(rows)
         if not rows.any() or not self._span.estimable(rows).all():
             raise NotApplicableError("An effect size needs an effect that the data can estimate.")
+        if self._row.prior_df is not None:
+            zeros = np.zeros(len(rows))
+            given = independent_rows(self._models.on_kept(rows), zeros, self._models.level(rows))
+            return self._effect_of_f(self._model.orthonormal(*given))
 
         def unscaled(weights: Array) -> Array:
-            directions = self._models.on_kept(weights) @ self._model.ols.transform
+            directions = self._model.ols.project(self._models.on_kept(weights))
             return directions @ directions.T
 
         residuals = Residuals(self.ssr, *self._model.total_variance())
         given = self.estimates, self.covariance, unscaled
         return linear_effect(rows, *given, residuals, self.method.pools)
 
+    def _effect_of_f(self, hypothesis: OrthonormalHypothesis | BlockProjection) -> Effect:
+        """Measure an effect on its F test's own error and df, so that the interval agrees."""
+        ols, test = self._model.ols, self._model.refer(hypothesis, self.method.name)
+        if math.isnan(test.pvalue):
+            raise NotApplicableError("An effect size needs an effect that the data can estimate.")
+        effect, within = hypothesis.squares, self._model.total_variance()[0] / ols.unit / ols.unit
+        noise = float(effect / test.statistic) if effect else hypothesis.rank * ols.variance
+        sums = Squares(effect, noise, ols.ssr, within)
+        variance = "the pooled variance" if self.method.pools else "unequal variances"
+        return Effect(sums, Scatter.pooled(sums, test.df_num, test.df_denom), variance)
+
+    def is_paired(self, matrix: Array) -> bool:
+        """Tell whether the rows are compared within many blocks, each pair on its own error."""
+        ols = self._model.ols
+        if self.method.name != "anova_type" or not isinstance(ols, AbsorbedLeastSquares):
+            return False
+        rows = ols.directions(self._models.on_kept(matrix[1:] - matrix[0]))[0]
+        return bool((np.abs(rows[:, : len(ols.sizes)]).max(1) < 1e-9).any())
+
+    def paired_sds(self, matrix: Array) -> Array:
+        """In complete blocks, give the SD among the blocks of each contrast of the treatments."""
+        sds, design, products = super().paired_sds(matrix), self._linear, self.dataset.products
+        sizes = design.layout.sizes
+        is_two_way = len(sizes) == 2 and self.dataset.covariates is None and len(design.terms) == 3
+        if not is_two_way or not len(products.nobs) == self.dataset.nobs == math.prod(sizes):
+            return sds
+        table = np.empty(sizes)
+        table[tuple(design.places.T)] = products.means[:, -1] / self._model.ols.unit
+        for position, values in enumerate([table, table.T]):
+            if design.absorbed is None or sizes[position] < max(sizes):
+                means = design.margin([position]).rows
+                weights = matrix @ np.linalg.pinv(means)
+                misses = np.abs(weights @ means - matrix).sum(1) + np.abs(weights.sum(1))
+                within = misses < 1e-9 * np.abs(weights).sum(1)
+                sds[within] = (weights[within] @ values).std(1, ddof=1) * self._model.ols.unit
+        return sds
+
     @property
     def diagnostics(self) -> list[str]:
         """What was left out, what cannot be estimated, and which rows borrowed a variance."""
-        return [*self.dataset.notes(), *self._own_notes]
+        return [*self.dataset.notes(), *self._choice, *self._of_model]
 
     @cached_property
-    def _own_notes(self) -> list[str]:
-        model, notes = self._model, []
+    def _of_model(self) -> list[str]:
+        model, found = self._model, []
         if model.borrows and model.thin.any():
-            notes.append(
+            text = (
                 f"The pooled variance stands in for {self._describe_thin(model.thin)}. If they "
                 "really vary more than the rest, the p-values are too small."
             )
-        return [*notes, *self._aliasing, *model.notes]
+            found.append(Diagnostic("borrowed_variance", text, Severity.CAUTION))
+        is_plain_hc2 = isinstance(model, Sandwich) and self._row.prior_df is None
+        if is_plain_hc2 and self._linear.is_in_blocks and self._linear.blocking is not None:
+            # With two rows a block, both share one residual, and HC2 is the paired t-test's.
+            found += [_INCONSISTENT] * bool(
+                model.nobs > 2 * (self._linear.blocking.blocks.max() + 1)
+            )
+        return [*found, *self._aliasing, *model.notes]
 
     def residual_diagnostics(self) -> list[str]:
         """Say if the residuals are skewed, or vary in a way that the model does not allow."""
-        return residual_notes(self.regression)
+        saved = self._models.saved_diagnostics
+        if self._model.kind in saved:
+            return saved[self._model.kind]
+        others = (note for notes in saved.values() for note in notes)
+        return self.regression.diagnostics or [*with_code(others, "skew")]
 
     def skew(self, matrix: Array | None = None) -> Skew | None:
         """Measure the residuals' skew."""
-        return skew_of_residuals(self.regression)
+        return self.regression.skew
 
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""
-        return Record(
-            "linear_fit",
-            method=self.method.name,
-            options=stored_options(self),
-            thin_groups=self.thin_groups,
-            variance_by=self._models.variance_by,
-            model=self._models.record(self._kind),
-        )
+        # A lazy frame is not read again just to be saved.
+        is_at_hand = self.dataset.holds_rows or not self.dataset.has_rows
+        values = {
+            "method": self.method.name,
+            "options": stored_options(self),
+            "thin_groups": self.thin_groups,
+            "variance_by": self._models.variance_by,
+            "model": self._models.record(self._fitted),
+            "diagnostics": (*self._choice, *(self.residual_diagnostics() if is_at_hand else ())),
+        }
+        return Record("linear_fit", **values)
 
     @classmethod
     def from_record(cls, design: Design, record: Record) -> Self:
         """Rebuild from what was stored."""
-        by, thin = record["variance_by"], record["thin_groups"]
-        models = ErrorModels(as_linear(design), by, thin == "pool")
+        by, thin, saved = (
+            record["variance_by"],
+            record["thin_groups"],
+            record["diagnostics"],
+        )
+        models = LinearModels(as_linear(design), by, thin == "pool")
         models.restore(record["model"])
         by = None if is_unweighted(record["method"]) else by
         given = record["method"], record["options"]
-        return cls(design, *given, variance_by=by, thin_groups=thin, models=models)
+        fit = cls(design, *given, variance_by=by, thin_groups=thin, models=models)
+        fit._choice = with_code(saved, "auto")
+        if residuals := [note for note in saved if note not in fit._choice]:
+            models.saved_diagnostics[fit._model.kind] = residuals
+        return fit

@@ -1,16 +1,18 @@
-"""Linear models of any design of full column rank, under three accounts of the errors' variance."""
+"""Linear models of full column rank: estimators, covariances and reference distributions."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
+from hetanova.linear.absorbed import Absorbed
 from hetanova.linear.base import LinearMethod, LinearModel
 from hetanova.linear.pooled import Pooled
 from hetanova.linear.reml import Reml, has_own_variances
 from hetanova.linear.sandwich import Sandwich
 
 __all__ = [
+    "Absorbed",
     "LinearMethod",
     "LinearModel",
     "Pooled",

@@ -1,4 +1,4 @@
-"""What the three linear models share: how a hypothesis is posed, and what an unknown one gives."""
+"""What the linear models share: how a hypothesis is posed, and what an unknown one gives."""
 
 from __future__ import annotations
 
@@ -9,17 +9,22 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic
 from hetanova.inference.estimates import Estimates
 from hetanova.inference.outcome import Outcome
-from hetanova.linear.ols import LeastSquares
+from hetanova.linear import box
+from hetanova.linear.ols import AbsorbedLeastSquares, Blocking, BlockProjection, LeastSquares
 from hetanova.sscp import CellSSCP, ModelMatrix
+from hetanova.storage.schema import FIELDS
 
 # A cell with less than this share of an estimate's squared weights has only rounding errors.
 _NO_SHARE = 1e-18
-_NO_VARIATION = "The model fits the data exactly, which leaves no variation to test against."
+_NO_VARIATION = Diagnostic(
+    "exact_fit", "The model fits the data exactly, which leaves no variation to test against."
+)
 
 
-class Question(NamedTuple):
+class OrthonormalHypothesis(NamedTuple):
     """A hypothesis as orthonormal rows of G, and by how much the estimates miss it along each.
 
     ``given @ rows`` is G itself, up to a common factor.
@@ -34,6 +39,11 @@ class Question(NamedTuple):
         """The number of rows, q."""
         return len(self.rows)
 
+    @property
+    def squares(self) -> float:
+        """The sum of squares of least squares."""
+        return float(self.misses @ self.misses)
+
     def wald(self, root: Array) -> float:
         """Compute Q, if the misses have the covariance ``root.T @ root`` and `root` is square."""
         whitened = np.linalg.solve(root.T, self.misses)
@@ -43,19 +53,28 @@ class Question(NamedTuple):
 class LinearMethod(NamedTuple):
     """One row of a model's table. Each function takes the model first.
 
-    `test` takes a Question and the `options`. `df` takes rows of G and gives each one's df.
-    `caution` takes a Question and the Outcome, and gives a note or None. Under a method that is
-    not `adjusted`, REML's covariance goes without Kenward and Roger's correction. A summary shows
-    `df_name`.
+    `test` takes an OrthonormalHypothesis and the `options`. `df` takes rows of G and gives each
+    one's df. Under a method that is not `adjusted`, REML's covariance goes without Kenward and
+    Roger's correction. A summary shows `df_name`.
     """
 
     test: Callable[..., Outcome]
     df: Callable[..., Array]
     df_name: str
-    caution: Callable[..., str | None] | None = None
     options: tuple[str, ...] = ()
     adjusted: bool = True
     sources: tuple[str, ...] = ()  # if not those of the method of this name for cell means
+    prior_df: box.PriorDf | None = None  # what each variance borrows from the pooled one
+
+
+def fields_of(name: str, value: Any) -> dict[str, Any]:
+    """Write a named tuple under the keys that the schema pins."""
+    return {key: getattr(value, attribute) for key, attribute in FIELDS[name].items()}
+
+
+def attributes_of(name: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo `fields_of`."""
+    return {attribute: fields[key] for key, attribute in FIELDS[name].items()}
 
 
 def failure(reason: str | None = None) -> Outcome:
@@ -71,13 +90,24 @@ class LinearModel(ABC):
     pools: ClassVar[bool] = False
     notes: tuple[str, ...] = ()
 
-    def __init__(self, matrix: ModelMatrix, products: CellSSCP, pool_thin: bool = False) -> None:
-        self.matrix, self.products, self.pool_thin = matrix, products, pool_thin
-        self.ols = ols = LeastSquares(matrix, products)
+    def __init__(
+        self, matrix: ModelMatrix | Blocking, products: CellSSCP, pool_thin: bool = False
+    ) -> None:
+        self.products, self.pool_thin = products, pool_thin
+        self.ols = ols = (
+            AbsorbedLeastSquares(matrix, products)
+            if isinstance(matrix, Blocking)
+            else LeastSquares(matrix, products)
+        )
         self.nobs, self.df_resid, self.ssr = ols.nobs, ols.df, ols.ssr * ols.unit * ols.unit
         self.coefficients = ols.coefficients * ols.unit
         self.thin = np.zeros(len(products.nobs), bool)
         self.borrows = bool(pool_thin and ols.ssr > 0)
+
+    @property
+    def matrix(self) -> ModelMatrix:
+        """The design, unless its blocks were absorbed."""
+        return self.ols.matrix
 
     @property
     def llf(self) -> float:
@@ -99,7 +129,7 @@ class LinearModel(ABC):
             return variances * self.ols.unit * self.ols.unit, df
 
     @abstractmethod
-    def errors(self, rows: Array, adjusted: bool = True) -> Array:
+    def cov_factor(self, rows: Array, adjusted: bool = True) -> Array:
         """Give a matrix E, with a column for each row of G, such that E'E is their covariance."""
 
     @abstractmethod
@@ -121,9 +151,9 @@ class LinearModel(ABC):
     def _df_of_sum(self, shares: Array, cells: Array, df: Array) -> float:
         return 1 / (shares**2 / df[cells]).sum()
 
-    def leverages(self, design: Array, cells: Array) -> Array:
-        """Give the leverages of some rows of X, which lie in these cells."""
-        return ((design @ self.ols.transform) ** 2).sum(1)
+    def leverages(self, cells: Array, z: Array) -> Array:
+        """Give the leverages of rows in these cells, with these covariates."""
+        return self.ols.leverages(cells, z)
 
     def _thin_shares(self, rows: Array) -> Array:
         """Give each thin cell's share of each row's squared weights: (rows, thin cells)."""
@@ -144,10 +174,15 @@ class LinearModel(ABC):
     def covariance(self, matrix: Array, method: str | None = None) -> Array:
         """Give the covariance of ``L @ coefficients``; NaN where it is unknown."""
         rows, lengths = self.ols.directions(matrix)
-        errors = self.errors(rows, method is None or self.methods[method].adjusted)
-        errors = errors * np.where(self._unknown(rows), np.nan, lengths)
+        chosen = None if method is None else self.methods[method]
+        factor = self.cov_factor(rows, chosen is None or chosen.adjusted)
+        if chosen is not None and chosen.prior_df is not None:
+            share = self._pooled_share(rows, (factor**2).sum(0), chosen)[0]
+            pooled = rows.T * np.sqrt(share * self.ols.variance)
+            factor = np.vstack([factor * np.sqrt(1 - share), pooled])
+        factor = factor * np.where(self._unknown(rows), np.nan, lengths)
         with np.errstate(over="ignore", under="ignore"):
-            return errors.T @ errors
+            return factor.T @ factor
 
     @np.errstate(all="ignore")
     def estimates(self, matrix: Array, method: str) -> Estimates:
@@ -155,41 +190,63 @@ class LinearModel(ABC):
         chosen = self.methods[method]
         rows, lengths = self.ols.directions(matrix)
         known = np.where(self._unknown(rows), np.nan, 1)
-        se = np.linalg.norm(self.errors(rows, chosen.adjusted), axis=0) * lengths
-        df = np.where(lengths > 0, chosen.df(self, rows), self.df_resid)
+        factor = self.cov_factor(rows, chosen.adjusted)
+        variances = np.einsum("ij,ij->j", factor, factor)
+        if chosen.prior_df is None:
+            df = chosen.df(self, rows)
+        else:
+            share, df = self._pooled_share(rows, variances, chosen)
+            variances = (1 - share) * variances + share * self.ols.variance
+        se, df = np.sqrt(variances) * lengths, np.where(lengths > 0, df, self.df_resid)
         return Estimates(matrix @ self.coefficients, se * known, df * known)
+
+    @np.errstate(all="ignore")
+    def _pooled_share(
+        self, rows: Array, variances: Array, method: LinearMethod
+    ) -> tuple[Array, Array]:
+        assert method.prior_df is not None
+        df = np.where(box.is_nil(variances, self.ols.variance), 0, method.df(self, rows))
+        return box.pooled_share(df, method.prior_df, self.df_resid)
+
+    @np.errstate(all="ignore")
+    def orthonormal(self, matrix: Array, value: Any = 0.0) -> OrthonormalHypothesis:
+        """Restate ``L @ coefficients = value``, where L has full row rank."""
+        rows, lengths = self.ols.directions(matrix)
+        basis, root = np.linalg.qr(rows.T)
+        misses = np.linalg.solve(root.T, (matrix @ self.coefficients - value) / lengths)
+        return OrthonormalHypothesis(basis.T, misses, (root * (lengths / lengths.max())).T)
 
     @np.errstate(all="ignore")
     def test(self, matrix: Array, value: Any, method: str, **options: Any) -> Outcome:
         """Test ``L @ coefficients = value``, where L has full row rank."""
-        chosen = self.methods[method]
+        return self.refer(self.orthonormal(matrix, value), method, **options)
+
+    @np.errstate(all="ignore")
+    def refer(
+        self, hypothesis: OrthonormalHypothesis | BlockProjection, method: str, **options: Any
+    ) -> Outcome:
+        """Refer a hypothesis to a method's distribution."""
         if not self.ols.ssr:
             return failure(_NO_VARIATION)
-        rows, lengths = self.ols.directions(matrix)
-        if self._unknown(rows).any():
+        if self._unknown(hypothesis.rows).any():
             return failure()
-        basis, root = np.linalg.qr(rows.T)
-        misses = np.linalg.solve(root.T, (matrix @ self.coefficients - value) / lengths)
-        question = Question(basis.T, misses, (root * (lengths / lengths.max())).T)
-        outcome = chosen.test(self, question, **options)
-        notes = list(self.notes)
-        if chosen.caution and not np.isnan(outcome.pvalue):
-            notes.append(chosen.caution(self, question, outcome) or "")
-        return outcome._replace(notes=(*outcome.notes, *((note, True) for note in notes if note)))
+        outcome = self.methods[method].test(self, hypothesis, **options)
+        return outcome._replace(notes=(*outcome.notes, *((note, True) for note in self.notes)))
 
     def record(self) -> dict[str, Any]:
         """Give plain values from which `from_record` can answer any L without the rows."""
         return {
             "kind": self.kind,
-            "matrix": self.matrix._asdict(),
-            "products": self.products._asdict(),
+            "matrix": fields_of("matrix", self.matrix),
+            "products": fields_of("products", self.products),
             "pool_thin": bool(self.pool_thin),
         }
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         """Rebuild from what `record` gave."""
-        matrix, products = ModelMatrix(**record["matrix"]), CellSSCP(**record["products"])
+        matrix = ModelMatrix(**attributes_of("matrix", record["matrix"]))
+        products = CellSSCP(**attributes_of("products", record["products"]))
         return cls(matrix, products, pool_thin=record["pool_thin"], **cls._arguments(record))
 
     @classmethod

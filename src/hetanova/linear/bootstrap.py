@@ -23,9 +23,9 @@ from hetanova.inference.resampling.options import (
     count_exceedances,
     shortfall_note,
 )
-from hetanova.linear.likelihood import Data, Likelihood
+from hetanova.linear.likelihood import RestrictedLikelihood, RotatedData
 from hetanova.linear.ols import triangle
-from hetanova.linear.rotation import Strata
+from hetanova.linear.rotation import RotatedRows
 from hetanova.progress import progress_bar
 
 _PILOT = 512
@@ -39,8 +39,8 @@ _LEAST_EFFECTIVE = 20
 class Resampler(NamedTuple):
     """A fit, the Q of its weighted shared rows, and rows of G whose estimates have covariance I."""
 
-    strata: Strata
-    likelihood: Likelihood
+    rotated: RotatedRows
+    likelihood: RestrictedLikelihood
     variances: Array
     basis: Array
     rows: Array
@@ -48,7 +48,7 @@ class Resampler(NamedTuple):
     @property
     def pure_df(self) -> Array:
         """The df of each group's pure residuals. A constant group stays constant."""
-        return self.strata.pure_df * self.likelihood.free
+        return self.rotated.pure_df * self.likelihood.free
 
     @property
     def work(self) -> int:
@@ -57,16 +57,18 @@ class Resampler(NamedTuple):
 
     def refit(self, rng: np.random.Generator, size: int) -> tuple[Array, Array, Array]:
         """Give each refit's whitening matrix, whitened shift, and sum of squared residuals."""
-        strata, likelihood = self.strata, self.likelihood
+        rotated, likelihood = self.rotated, self.likelihood
         pure = 2 * rng.standard_gamma(self.pure_df / 2, (size, len(self.variances)))
         shared = rng.standard_normal((size, len(self.basis)))
         shared -= shared @ self.basis @ self.basis.T
-        data = Data(shared * np.sqrt(self.variances[strata.shared_groups]), pure * self.variances)
+        data = RotatedData(
+            shared * np.sqrt(self.variances[rotated.shared_groups]), pure * self.variances
+        )
         variances = likelihood.maximize(data, tolerance=1e-5).variances
         fit = likelihood.weighted(variances, data)
 
-        own = np.sqrt(variances[:, strata.own_groups, None]) * (strata.own @ self.rows.T)
-        common = np.linalg.solve(fit.root.swapaxes(1, 2), (self.rows @ strata.span).T[None])
+        own = np.sqrt(variances[:, rotated.own_groups, None]) * (rotated.own @ self.rows.T)
+        common = np.linalg.solve(fit.root.swapaxes(1, 2), (self.rows @ rotated.span).T[None])
         whitening = np.linalg.inv(triangle(np.concatenate([own, common], 1)))
         shifts = fit.effects[:, None] @ common @ whitening
         return whitening, shifts, pure.sum(1) + (shared**2).sum(1)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetanova.arrays import Array
+from hetanova.errors import NotApplicableError
 from hetanova.progress import advance, progress_bar
 
 # No working array holds many more numbers than this.
@@ -24,6 +25,11 @@ _CHUNK = 1 << 21
 # An elementwise operation takes about as long as this many terms of a matrix product.
 _ELEMENTWISE = 16
 _TABULATED = 4
+# Past this many operations, ample df are estimated from a sample of the points.
+_QUICK_WORK = 1e10
+_SAMPLED = 384
+_AMPLE_DF = 30
+_MOST_WORK = 5e11
 
 
 def chunks(length: int, width: int, size: int = _CHUNK) -> Iterator[slice]:
@@ -105,7 +111,7 @@ def _fourth_moments(coordinates: Array, weights: Array) -> Array:
     return moments
 
 
-class Quartics(NamedTuple):
+class QuarticSums(NamedTuple):
     """Points u in the orthonormal basis, with the weights that stand in for the rows'.
 
     `weights` stand for v, and `squares` for v^2 (1 - 2h), which is what M_ii^2 adds to H_ii^2.
@@ -121,14 +127,56 @@ class Quartics(NamedTuple):
     @progress_bar(None, "steps")
     def each(self, rows: Array) -> Array:
         """Sum ``v_i v_j g_i^2 g_j^2 M_ij^2`` for each row of G on its own."""
-        sums = np.empty(len(rows))
-        for some in chunks(len(rows), len(self.points), 4 * _CHUNK):
-            sums[some] = self._of_squares((self.points @ rows[some].T) ** 2)
+        n, p = self.points.shape
+        n_pairs = p * (p + 1) // 2
+        by_rows, by_moments = n * len(rows) * min(n, n_pairs), (2 * n + len(rows)) * n_pairs**2
+        if min(by_rows, by_moments) > _QUICK_WORK and self.weights.min() >= 0 and n > 3 * _SAMPLED:
+            sums = self._sampled(rows)
+            exact = np.flatnonzero(sums > 1 / _AMPLE_DF)
+        elif by_moments < by_rows / 2 and by_rows > 1e7:
+            return self._by_moments(rows)
+        else:
+            sums, exact = np.empty(len(rows)), np.arange(len(rows))
+        for some in chunks(len(exact), n, 4 * _CHUNK):
+            sums[exact[some]] = self._of_squares((self.points @ rows[exact[some]].T) ** 2)
+        return sums
+
+    def _by_moments(self, rows: Array) -> Array:
+        """The sum is a quadratic form in the products of two of a row's entries."""
+        first, second = _pairs(self.points.shape[1])
+        twice = np.where(first == second, 1, 2)
+        leverages = (self.points**2).sum(1)
+        squares = self.squares - self.high * (self.weights * leverages) ** 2
+        fourth = _fourth_moments(self.points.T[None], np.array([[squares], [self.weights]]))[:, 0]
+        form, sums = fourth[0] + fourth[1] * twice @ fourth[1], np.empty(len(rows))
+        for some in chunks(len(rows), len(first)):
+            products = rows[some, first] * rows[some, second] * twice
+            sums[some] = np.einsum("ij,ij->i", products @ form, products)
+        return sums
+
+    def _sampled(self, rows: Array) -> Array:
+        """Estimate ``sum v^2 g^4 M_ii``, which exceeds the sum by a share of about the leverage.
+
+        The points that could dominate it are all taken, and of the others an even sample.
+        """
+        h = (self.points**2).sum(1)
+        weights = self.squares + self.weights**2 * h * np.where(self.high, 1 - h, 1)
+        order = np.argsort(-weights * h**2)
+        certain = np.union1d(order[:_SAMPLED], np.argsort(-h)[:_SAMPLED])
+        rest = order[~np.isin(order, certain)]
+        sample = rest[((np.arange(_SAMPLED) + 0.5) * len(rest) / _SAMPLED).astype(int)]
+        weights = np.concatenate([weights[certain], weights[sample] * len(rest) / _SAMPLED])
+        points, sums = self.points[np.concatenate([certain, sample])], np.empty(len(rows))
+        for some in chunks(len(rows), len(points), 1 << 18):
+            g = rows[some] @ points.T
+            g *= g
+            sums[some] = (g * g) @ weights
         return sums
 
     @progress_bar(None, "steps")
     def joint(self, rows: Array) -> tuple[float, float]:
         """Sum ``|g_i|^2 |g_j|^2`` and ``(g_i' g_j)^2``, each times ``v_i v_j M_ij^2``."""
+        self._check_work(len(rows))
         g = self.points @ rows.T
         norms = np.einsum("ij,ij->i", g, g)
         first = float(self._of_squares(norms[:, None])[0])
@@ -147,6 +195,15 @@ class Quartics(NamedTuple):
                 second += 2 * norms.sum() - norms[0]
                 advance(1, "steps")
         return first, float(second)
+
+    def _check_work(self, q: int) -> None:
+        n, p = self.points.shape
+        if n * min(n * (p + q + 2 * _ELEMENTWISE), q * q * p * p / 2) > _MOST_WORK:
+            raise NotApplicableError(
+                f"The df of a test of {q:,} of {p:,} coefficients would need more than "
+                f"{_MOST_WORK:.0e} operations, which is the limit.",
+                "'classic' and 'kenward_roger' need no sum over pairs of rows.",
+            )
 
     def _of_squares(self, values: Array) -> Array:
         sums = self.squares @ values**2

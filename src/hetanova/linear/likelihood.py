@@ -14,34 +14,34 @@ import numpy as np
 
 from hetanova.arrays import Array
 from hetanova.linear.hc2_df import chunks
-from hetanova.linear.rotation import Strata
+from hetanova.linear.rotation import RotatedRows
 from hetanova.progress import advance, progress_bar
 
 # This share of the pooled variance stands for zero. Any less would cost the information its digits.
 _ZERO = 1e-9
 _MOST_STEPS = 200
 # Newton's steps take over from Fisher's when the deviance is expected to fall by less than this.
-_NEAR = 0.5
+_NEWTON_GAIN = 0.5
 # A smaller fall is lost in the rounding of the deviance, and the step is safe anyway.
-_UNSEEN = 1e-8
+_ROUNDING_GAIN = 1e-8
 # Two maxima do not lie so near that every variance differs by less than this share.
-_ARRIVED = 0.1
+_SAME_OPTIMUM_TOL = 0.1
 # Restarts may take about this many arithmetic operations for each step.
 _RESTART_BUDGET = 2e8
 
 
-class Data(NamedTuple):
+class RotatedData(NamedTuple):
     """A batch of data sets: the shared rows (sets, n), and the pure sums of squares (sets, k)."""
 
     rows: Array
     pure_ssr: Array
 
-    def select(self, cases: Array) -> Data:
+    def select(self, cases: Array) -> RotatedData:
         """Index the batch."""
-        return Data(self.rows[cases], self.pure_ssr[cases])
+        return RotatedData(self.rows[cases], self.pure_ssr[cases])
 
 
-class Weighted(NamedTuple):
+class WeightedFit(NamedTuple):
     """The weighted fit: Q and R of the scaled basis, Q'y, the residuals, and -2 log-likelihood."""
 
     basis: Array
@@ -51,7 +51,7 @@ class Weighted(NamedTuple):
     deviance: Array
 
 
-class Maximum(NamedTuple):
+class RemlOptimum(NamedTuple):
     """The variances (sets, k), which of them are at zero, and which searches converged."""
 
     variances: Array
@@ -59,7 +59,7 @@ class Maximum(NamedTuple):
     converged: Array
 
 
-class Runs:
+class GroupSums:
     """Sums over the rows of each group, for rows that are in order of their groups."""
 
     def __init__(self, groups: Array, n_groups: int) -> None:
@@ -96,20 +96,20 @@ def diagonal(matrices: Array) -> Array:
     return np.einsum("...ii->...i", matrices)
 
 
-class Likelihood:
+class RestrictedLikelihood:
     """The likelihood of a design. Thin groups keep the pooled variance; the others are `free`."""
 
-    def __init__(self, strata: Strata, df_resid: float) -> None:
-        self.basis, self.df_resid = strata.basis, df_resid
-        self.runs = Runs(strata.shared_groups, len(strata.nobs))
-        self.free = ~strata.thin & (strata.nobs > 0)
-        self.pure_df, self._residual_df = strata.pure_df, strata.residual_df
+    def __init__(self, rotated: RotatedRows, df_resid: float) -> None:
+        self.basis, self.df_resid = rotated.basis, df_resid
+        self.runs = GroupSums(rotated.shared_groups, len(rotated.nobs))
+        self.free = ~rotated.thin & (rotated.nobs > 0)
+        self.pure_df, self._residual_df = rotated.pure_df, rotated.residual_df
         self._counts = self.pure_df + self.runs.sizes
         n, s = self.basis.shape
         # About how many arithmetic operations one step takes on one data set.
         self.work = n * (n + 4 * s) * (s + 8) + len(self.free) ** 3 + 4000
 
-    def weighted(self, variances: Array, data: Data) -> Weighted:
+    def weighted(self, variances: Array, data: RotatedData) -> WeightedFit:
         """Fit the shared rows by weighted least squares."""
         weights = (1 / np.sqrt(variances))[:, self.runs.groups]
         basis, root = np.linalg.qr(weights[..., None] * self.basis)
@@ -122,10 +122,10 @@ class Likelihood:
             + (data.pure_ssr / variances).sum(1)
             + (residuals * residuals).sum(1)
         )
-        return Weighted(basis, root, effects, residuals, deviance)
+        return WeightedFit(basis, root, effects, residuals, deviance)
 
     def derivatives(
-        self, variances: Array, data: Data, fit: Weighted
+        self, variances: Array, data: RotatedData, fit: WeightedFit
     ) -> tuple[Array, Array, Array]:
         """Give twice the score, the expected information and the observed information."""
         basis, residuals = fit.basis, fit.residuals
@@ -149,8 +149,8 @@ class Likelihood:
         return bool(np.linalg.eigvalsh(information / scales / scales[:, None])[0] > 1e-9)
 
     @progress_bar(None, "steps")
-    def maximize(self, data: Data, tolerance: float = 1e-12) -> Maximum:
-        """Climb from the least-squares residuals, and again with each variance shrunk in turn."""
+    def maximize(self, data: RotatedData, tolerance: float = 1e-12) -> RemlOptimum:
+        """Search from the least-squares residuals, and again with each variance shrunk in turn."""
         residuals = data.rows - data.rows @ self.basis @ self.basis.T
         ssr = data.pure_ssr + self.runs.sums(residuals * residuals)
         pooled = ssr.sum(1, keepdims=True) / self.df_resid
@@ -158,11 +158,11 @@ class Likelihood:
         start = np.where(self.free, ssr / np.where(self.free, self._residual_df, 1), pooled)
         start = np.where(has_pure, start, np.maximum(start, 1e-2 * pooled))
         if not len(self.basis):
-            return Maximum(start, np.zeros(start.shape, bool), np.ones(len(start), bool))
+            return RemlOptimum(start, np.zeros(start.shape, bool), np.ones(len(start), bool))
 
         # A variance is never below its pure sum of squares over all the group's rows.
         floor = np.where(has_pure, data.pure_ssr / np.maximum(self._counts, 1), _ZERO * pooled)
-        best, deviance, converged = self._climb(start, floor, data, tolerance)
+        best, deviance, converged = self._newton(start, floor, data, tolerance)
 
         # Another maximum needs a smaller variance somewhere, so one near its floor is not tried.
         cases, groups = np.nonzero(self._worth_shrinking(best / floor))
@@ -170,7 +170,7 @@ class Likelihood:
             starts, known = start[cases], np.where(converged[:, None], best, np.inf)
             shrunk = np.where(has_pure, floor, 1e-3 * pooled)
             starts[np.arange(len(cases)), groups] = shrunk[cases, groups]
-            found, deviances, settled = self._climb(
+            found, deviances, settled = self._newton(
                 starts, floor[cases], data.select(cases), tolerance, known[cases]
             )
             gains = np.where(settled, np.where(converged, deviance, np.inf)[cases] - deviances, 0)
@@ -178,7 +178,7 @@ class Likelihood:
             better = np.argsort(gains, kind="stable")
             better = better[gains[better] > max(1e-7, 10 * tolerance)]
             best[cases[better]], converged[cases[better]] = found[better], True
-        return Maximum(best, self.free & ~has_pure & (best <= floor), converged)
+        return RemlOptimum(best, self.free & ~has_pure & (best <= floor), converged)
 
     def _worth_shrinking(self, heights: Array) -> Array:
         heights = np.where(self.free & (self.runs.sizes > 0), heights, 0)
@@ -188,8 +188,13 @@ class Likelihood:
             chosen &= heights >= np.sort(heights, axis=1)[:, -most, None]
         return chosen
 
-    def _climb(
-        self, start: Array, floor: Array, data: Data, tolerance: float, known: Array | None = None
+    def _newton(
+        self,
+        start: Array,
+        floor: Array,
+        data: RotatedData,
+        tolerance: float,
+        known: Array | None = None,
     ) -> tuple[Array, Array, Array]:
         """Search along projected steps, halving any that lowers the likelihood.
 
@@ -203,7 +208,7 @@ class Likelihood:
             trial = np.maximum(current * (1 + step), floor)
             fit = self.weighted(trial, data)
             advance(1, "steps")
-            taken = (fit.deviance <= deviance) | (gain < _UNSEEN)
+            taken = (fit.deviance <= deviance) | (gain < _ROUNDING_GAIN)
             onward, expected_gain = self._step(trial, floor, data, fit)
             if taken.all():
                 current, deviance, step, gain = trial, fit.deviance, onward, expected_gain
@@ -214,7 +219,9 @@ class Likelihood:
                 gain = np.where(taken, expected_gain, gain)
             done = settled = gain < tolerance
             if known is not None:
-                done = settled | (np.abs(current * (1 + step) / known[cases] - 1).max(1) < _ARRIVED)
+                done = settled | (
+                    np.abs(current * (1 + step) / known[cases] - 1).max(1) < _SAME_OPTIMUM_TOL
+                )
             if done.any():
                 found[cases[done]] = np.maximum(current * (1 + step), floor)[done]
                 deviances[cases[done]], converged[cases[done]] = deviance[done], settled[done]
@@ -228,7 +235,7 @@ class Likelihood:
         return found, deviances, converged
 
     def _step(
-        self, variances: Array, floor: Array, data: Data, fit: Weighted
+        self, variances: Array, floor: Array, data: RotatedData, fit: WeightedFit
     ) -> tuple[Array, Array]:
         """Give the relative step, and about twice the fall in the deviance that it promises."""
         score, expected, observed = self.derivatives(variances, data, fit)
@@ -243,7 +250,7 @@ class Likelihood:
         score = score * scales
         step = np.linalg.solve(expected, score[..., None])[..., 0]
         gain = (step * score).sum(1)
-        near = gain < _NEAR
+        near = gain < _NEWTON_GAIN
         if near.any():
             # Where the surface is flat or curves the wrong way, its curvature is taken as positive.
             curvatures, axes = np.linalg.eigh(observed[near])

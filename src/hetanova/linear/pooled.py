@@ -8,14 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from hetanova.arrays import Array
-from hetanova.inference.outcome import Outcome, f_outcome
-from hetanova.linear.base import LinearMethod, LinearModel, Question
-
-
-def classic(model: Pooled, question: Question) -> Outcome:
-    """The pooled F test."""
-    mean_square = question.misses @ question.misses / question.rank
-    return f_outcome(mean_square / model.ols.variance, question.rank, model.df_resid)
+from hetanova.linear import reference
+from hetanova.linear.base import LinearMethod, LinearModel
 
 
 def residual_df(model: Pooled, rows: Array) -> Array:
@@ -28,7 +22,7 @@ class Pooled(LinearModel):
 
     kind = "pooled"
     methods: ClassVar[Mapping[str, LinearMethod]] = {
-        "classic": LinearMethod(classic, residual_df, "pooled")
+        "classic": LinearMethod(reference.classic, residual_df, "pooled")
     }
     pools = True
 
@@ -45,6 +39,6 @@ class Pooled(LinearModel):
     def _df_of_sum(self, shares: Array, cells: Array, df: Array) -> float:
         return self.df_resid
 
-    def errors(self, rows: Array, adjusted: bool = True) -> Array:
+    def cov_factor(self, rows: Array, adjusted: bool = True) -> Array:
         """Scale the rows by the pooled standard deviation."""
         return rows.T * np.sqrt(self.ols.variance)

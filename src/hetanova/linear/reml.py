@@ -13,75 +13,51 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import NotApplicableError
 from hetanova.inference.ddf import (
-    RULE,
     eigen_loadings,
-    fai_cornelius_outcome,
-    johansen_outcome,
-    kenward_roger_outcome,
 )
-from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
 from hetanova.inference.resampling.options import OPTIONS
-from hetanova.linear import cautions
-from hetanova.linear.base import LinearMethod, LinearModel, Question
-from hetanova.linear.bootstrap import Resampler, bootstrap_test
+from hetanova.linear import reference
+from hetanova.linear.base import (
+    LinearMethod,
+    LinearModel,
+    OrthonormalHypothesis,
+    attributes_of,
+    fields_of,
+)
+from hetanova.linear.bootstrap import Resampler
 from hetanova.linear.hc2_df import chunks
-from hetanova.linear.likelihood import Data, Likelihood, Maximum, Runs, diagonal
+from hetanova.linear.likelihood import (
+    GroupSums,
+    RemlOptimum,
+    RestrictedLikelihood,
+    RotatedData,
+    diagonal,
+)
 from hetanova.linear.ols import LeastSquares, triangle
-from hetanova.linear.rotation import Strata
+from hetanova.linear.rotation import RotatedRows
 from hetanova.references import OWN
 from hetanova.sscp import CellSSCP, ModelMatrix
 
-_AT_ZERO = (
-    "REML puts a group's variance at zero, so that group alone decides what it shares with the "
-    "others. This is common with few rows in a group, and does not show that the group is constant."
-)
 _THEIRS = "Kenward and Roger's, for each"
-_NOT_CONVERGED = "REML did not converge, so its variances and tests are not to be trusted."
+_AT_ZERO = Diagnostic(
+    "variance_at_zero",
+    "REML puts a group's variance at zero, so that group alone decides what it shares with the "
+    "others. This is common with few rows in a group, and does not show that the group is "
+    "constant.",
+)
+_NOT_CONVERGED = Diagnostic(
+    "not_converged",
+    "REML did not converge, so its variances and tests are not to be trusted.",
+    Severity.SEVERE,
+)
 
 
 def has_own_variances(matrix: ModelMatrix, products: CellSSCP, groups: Array) -> Array:
     """Tell which groups would have residual df if each were fitted on its own."""
-    return Strata(LeastSquares(matrix, products), products.nobs, groups).pure_df > 0
-
-
-def cochran(model: Reml, question: Question) -> Outcome:
-    """The Wald test."""
-    return chi2_outcome(model.wald(question, adjusted=False), question.rank)
-
-
-def welch(model: Reml, question: Question) -> Outcome:
-    """Johansen's (1980) correction, with Kenward and Roger's adjusted Q, A1 and A2."""
-    q = question.rank
-    outcome = johansen_outcome(model.wald(question), q, *model.variation(question.rows))
-    if outcome.df_denom > 1 - 1e-8:
-        return outcome
-    note = RULE + "the denominator df was below 1 and was set to 1."
-    return f_outcome(outcome.statistic, q, 1.0)._replace(notes=((note, True),))
-
-
-def kenward_roger(model: Reml, question: Question) -> Outcome:
-    """Kenward and Roger (1997), with the expected information."""
-    if question.rank == 1:
-        return welch(model, question)
-    a1, a2 = model.variation(question.rows)
-    return kenward_roger_outcome(model.wald(question), question.rank, a1, a2)
-
-
-def satterthwaite(model: Reml, question: Question) -> Outcome:
-    """Fai and Cornelius (1996), with the observed information. The df depend on the rows of L."""
-    statistic = model.wald(question, adjusted=False)
-    deltas = model.component_df(question)
-    if question.rank == 1:
-        return f_outcome(statistic, 1, deltas[0])
-    return fai_cornelius_outcome(statistic, deltas, model.df_resid)
-
-
-def parametric_bootstrap(model: Reml, question: Question, **options: Any) -> Outcome:
-    """Refer Q to its distribution over refits to normal data with the estimated variances."""
-    statistic = model.wald(question, adjusted=False)
-    return bootstrap_test(model.resampler(question.rows), statistic, **options)
+    return RotatedRows(LeastSquares(matrix, products), products.nobs, groups).pure_df > 0
 
 
 def _expected_df(model: Reml, rows: Array) -> Array:
@@ -100,23 +76,25 @@ class Reml(LinearModel):
     """
 
     kind = "reml"
-    _varied: tuple[Array | None, float, float] = (None, np.nan, np.nan)
+    _last_a1_a2: tuple[Array | None, float, float] = (None, np.nan, np.nan)
     methods: ClassVar[Mapping[str, LinearMethod]] = {
-        "kenward_roger": LinearMethod(kenward_roger, _expected_df, _THEIRS, cautions.kenward_roger),
+        "kenward_roger": LinearMethod(reference.kenward_roger, _expected_df, _THEIRS),
         "satterthwaite": LinearMethod(
-            satterthwaite,
+            reference.satterthwaite,
             _observed_df,
             "Satterthwaite's, for each",
-            cautions.satterthwaite,
             adjusted=False,
         ),
         "welch": LinearMethod(
-            welch, _expected_df, _THEIRS, cautions.reml_welch, sources=(OWN, "Johansen 1980")
+            reference.reml_welch,
+            _expected_df,
+            _THEIRS,
+            sources=(OWN, "Johansen 1980"),
         ),
         "parametric_bootstrap": LinearMethod(
-            parametric_bootstrap, _expected_df, _THEIRS, options=OPTIONS
+            reference.parametric_bootstrap, _expected_df, _THEIRS, options=OPTIONS
         ),
-        "cochran": LinearMethod(cochran, _expected_df, _THEIRS, cautions.cochran, adjusted=False),
+        "cochran": LinearMethod(reference.cochran, _expected_df, _THEIRS, adjusted=False),
     }
 
     def __init__(
@@ -125,18 +103,18 @@ class Reml(LinearModel):
         products: CellSSCP,
         groups: Array,
         pool_thin: bool = False,
-        stored: Maximum | None = None,
+        stored: RemlOptimum | None = None,
     ) -> None:
         super().__init__(matrix, products, pool_thin)
         self.groups = np.asarray(groups, np.intp)
-        self.strata = strata = Strata(self.ols, products.nobs, self.groups)
-        self.group_nobs = strata.nobs
-        self._likelihood = likelihood = Likelihood(strata, self.df_resid)
-        self._data = Data(strata.residuals[None], strata.pure_ssr[None])
-        self._maximum = maximum = stored or self._maximize()
+        self.rotated = rotated = RotatedRows(self.ols, products.nobs, self.groups)
+        self.group_nobs = rotated.nobs
+        self.likelihood = likelihood = RestrictedLikelihood(rotated, self.df_resid)
+        self._data = RotatedData(rotated.residuals[None], rotated.pure_ssr[None])
+        self._optimum = maximum = stored or self._maximize()
         self._variances, self.at_zero = maximum.variances[0], maximum.at_zero[0]
         self.converged = bool(maximum.converged[0])
-        self.thin_groups = (strata.nobs > 0) & ~likelihood.free
+        self.thin_groups = (rotated.nobs > 0) & ~likelihood.free
         self.thin = self.thin_groups[self.groups] & (products.nobs > 0)
         self.n_variances = int(likelihood.free.sum())
         self.notes = (_AT_ZERO,) * bool(self.at_zero.any()) + (_NOT_CONVERGED,) * (
@@ -145,20 +123,20 @@ class Reml(LinearModel):
 
         self._fit = fit = likelihood.weighted(maximum.variances, self._data)
         # Phi is own'own + shared'shared, in the basis U.
-        self._own = np.sqrt(self._variances[strata.own_groups, None]) * strata.own
-        self._shared = np.linalg.solve(fit.root[0].T, strata.span.T)
+        self._own = np.sqrt(self._variances[rotated.own_groups, None]) * rotated.own
+        self._shared = np.linalg.solve(fit.root[0].T, rotated.span.T)
         shift = self.ols.transform @ (fit.effects[0] @ self._shared)
         self.coefficients = self.coefficients + shift * self.ols.unit
-        owners = np.concatenate([strata.own_groups, strata.shared_groups])
+        owners = np.concatenate([rotated.own_groups, rotated.shared_groups])
         order = np.argsort(owners, kind="stable")
         # The weight that each standardized row has in each coefficient.
         self._influence = np.concatenate([self._own, fit.basis[0] @ self._shared])[order]
-        self._runs = Runs(owners[order], len(strata.nobs))
+        self._runs = GroupSums(owners[order], len(rotated.nobs))
 
-    def _maximize(self) -> Maximum:
-        likelihood, shape = self._likelihood, self._data.pure_ssr.shape
+    def _maximize(self) -> RemlOptimum:
+        likelihood, shape = self.likelihood, self._data.pure_ssr.shape
         if not self.ols.ssr:
-            return Maximum(np.ones(shape), np.zeros(shape, bool), np.ones(1, bool))
+            return RemlOptimum(np.ones(shape), np.zeros(shape, bool), np.ones(1, bool))
         if not likelihood.is_identified():
             raise NotApplicableError(
                 "The residuals of this model cannot tell the groups' variances apart, as with two "
@@ -169,7 +147,7 @@ class Reml(LinearModel):
 
     @property
     def _known_variances(self) -> Array:
-        known = self._likelihood.free | (self.thin_groups & self.borrows)
+        known = self.likelihood.free | (self.thin_groups & self.borrows)
         return np.where(known, np.where(self.at_zero, 0, self._variances), np.nan)
 
     @property
@@ -202,17 +180,17 @@ class Reml(LinearModel):
         by_group = np.bincount(self.groups[cells], shares, len(self._variances))
         return float(2 / (by_group @ self._expected_w @ by_group))
 
-    def leverages(self, design: Array, cells: Array) -> Array:
+    def leverages(self, cells: Array, z: Array) -> Array:
         """Give the leverages in the weighted fit."""
-        errors = self.errors(design @ self.ols.transform, adjusted=False)
+        errors = self.cov_factor(self.ols.project(self.matrix.rows(cells, z)), adjusted=False)
         return (errors**2).sum(0) / self._variances[self.groups[cells]]
 
     @cached_property
     def _information(self) -> tuple[Array, Array]:
-        _, expected, observed = self._likelihood.derivatives(
-            self._maximum.variances, self._data, self._fit
+        _, expected, observed = self.likelihood.derivatives(
+            self._optimum.variances, self._data, self._fit
         )
-        free = np.ix_(self._likelihood.free, self._likelihood.free)
+        free = np.ix_(self.likelihood.free, self.likelihood.free)
         return expected[0][free] / 2, observed[0][free] / 2
 
     @cached_property
@@ -230,20 +208,20 @@ class Reml(LinearModel):
 
     def _invert(self, information: Array) -> Array:
         """Give W. The pooled variance errs as the groups' variances do, by their shares of it."""
-        free = self._likelihood.free
+        free = self.likelihood.free
         scales = np.sqrt(information.diagonal())
         outer = scales * scales[:, None]
         inverse = np.linalg.inv(information / outer) / outer
         if free.all():
             return inverse
-        shares = (self.strata.residual_df * self._variances)[free]
+        shares = (self.rotated.residual_df * self._variances)[free]
         jacobian = np.where(free[:, None], np.eye(len(free))[:, free], shares / shares.sum())
         return jacobian @ inverse @ jacobian.T
 
     @cached_property
     def _adjusted_shared(self) -> Array:
         """The root of Phi + 2 Phi {sum W (Q - P Phi P)} Phi, of Kenward and Roger's section 2."""
-        basis, groups = self._fit.basis[0], self.strata.shared_groups
+        basis, groups = self._fit.basis[0], self.rotated.shared_groups
         inflation = np.eye(basis.shape[1])
         for some in chunks(len(basis), len(basis)):
             residual = -basis[some] @ basis.T
@@ -260,23 +238,27 @@ class Reml(LinearModel):
         totals = parts.sum(1, keepdims=True)
         return parts[:, self.groups[self.thin]] / np.where(totals > 0, totals, 1)
 
-    def errors(self, rows: Array, adjusted: bool = True) -> Array:
+    def cov_factor(self, rows: Array, adjusted: bool = True) -> Array:
         """Give the root of Phi, or of Kenward and Roger's adjusted covariance."""
         shared = self._adjusted_shared if adjusted else self._shared
         return np.concatenate([self._own @ rows.T, shared @ rows.T])
 
-    def wald(self, question: Question, adjusted: bool = True) -> float:
+    def wald(self, hypothesis: OrthonormalHypothesis, adjusted: bool = True) -> float:
         """Compute Q."""
-        return question.wald(triangle(self.errors(question.rows, adjusted)))
+        return hypothesis.wald(triangle(self.cov_factor(hypothesis.rows, adjusted)))
 
-    def variation(self, rows: Array) -> tuple[float, float]:
+    def a1_a2(self, rows: Array) -> tuple[float, float]:
         """Give Kenward and Roger's A1 and A2."""
         # A test and its caution ask in turn.
-        if rows is not self._varied[0]:
+        if rows is not self._last_a1_a2[0]:
             weights = np.linalg.qr(self._influence @ rows.T)[0]
             shares, w = self._runs.sums((weights**2).sum(1)), self._expected_w
-            self._varied = rows, shares @ w @ shares, (w * self._runs.block_squares(weights)).sum()
-        return self._varied[1:]
+            self._last_a1_a2 = (
+                rows,
+                shares @ w @ shares,
+                (w * self._runs.block_squares(weights)).sum(),
+            )
+        return self._last_a1_a2[1:]
 
     def df(self, rows: Array, observed: bool = False) -> Array:
         """Give Satterthwaite's df for each row of G on its own."""
@@ -285,10 +267,10 @@ class Reml(LinearModel):
             df[some] = self._df_of_weights(rows[some] @ self._influence.T, observed)
         return df
 
-    def component_df(self, question: Question) -> Array:
+    def component_df(self, hypothesis: OrthonormalHypothesis) -> Array:
         """Give the df along each eigenvector of L Phi L'."""
-        weights = question.given @ question.rows @ self._influence.T
-        loadings = eigen_loadings(weights, question.rank, self.group_nobs, self._runs.groups)
+        weights = hypothesis.given @ hypothesis.rows @ self._influence.T
+        loadings = eigen_loadings(weights, hypothesis.rank, self.group_nobs, self._runs.groups)
         return self._df_of_weights(loadings, observed=True)
 
     def _df_of_weights(self, weights: Array, observed: bool) -> Array:
@@ -299,13 +281,19 @@ class Reml(LinearModel):
 
     def resampler(self, rows: Array) -> Resampler:
         """Set up the bootstrap of a hypothesis."""
-        rows = np.linalg.solve(triangle(self.errors(rows, adjusted=False)).T, rows)
-        return Resampler(self.strata, self._likelihood, self._variances, self._fit.basis[0], rows)
+        rows = np.linalg.solve(triangle(self.cov_factor(rows, adjusted=False)).T, rows)
+        return Resampler(self.rotated, self.likelihood, self._variances, self._fit.basis[0], rows)
 
     def record(self) -> dict[str, Any]:
         """Add the groups and their variances."""
-        return super().record() | {"groups": self.groups, "maximum": self._maximum._asdict()}
+        return super().record() | {
+            "groups": self.groups,
+            "maximum": fields_of("maximum", self._optimum),
+        }
 
     @classmethod
     def _arguments(cls, record: Mapping[str, Any]) -> dict[str, Any]:
-        return {"groups": record["groups"], "stored": Maximum(**record["maximum"])}
+        return {
+            "groups": record["groups"],
+            "stored": RemlOptimum(**attributes_of("maximum", record["maximum"])),
+        }

@@ -18,7 +18,7 @@ _NO_LOADING = 1e-9
 _FULL_LOADING = 1 - 1e-13
 
 
-class Strata:
+class RotatedRows:
     """Each group's `pure_df` and `pure_ssr`, and the own and shared rows in order of their groups.
 
     The own rows are `own`, and the shared rows are ``basis @ span.T``; `basis` is orthonormal.

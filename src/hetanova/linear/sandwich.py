@@ -14,52 +14,24 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hetanova.arrays import Array
-from hetanova.inference.ddf import johansen_outcome
-from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
-from hetanova.linear import cautions
-from hetanova.linear.base import LinearMethod, LinearModel, Question, failure
-from hetanova.linear.hc2_df import Quartics, chunks
-from hetanova.linear.leverages import Digest, Rows, digest
+from hetanova.linear import box, reference
+from hetanova.linear.base import (
+    LinearMethod,
+    LinearModel,
+    OrthonormalHypothesis,
+    attributes_of,
+    fields_of,
+)
+from hetanova.linear.hc2_df import QuarticSums, chunks
+from hetanova.linear.leverages import HC2Sums, RawRows, hc2_sums
 from hetanova.linear.ols import triangle
 from hetanova.references import OWN
 from hetanova.sscp import CellSSCP, ModelMatrix
 
-# The two kinds of working variances, as positions in a Digest.
+# The two kinds of working variances, as positions in a HC2Sums.
 ESTIMATED, EQUAL = 0, 1
 _OURS = "hetanova's own extension of Welch's"
-_SINGULAR = (
-    "Too many residuals are zero or alike to estimate the covariance of what this hypothesis "
-    "compares. 'classic' still applies."
-)
-
-
-def cochran(model: Sandwich, question: Question) -> Outcome:
-    """The Wald test."""
-    statistic = model.wald(question)
-    return failure(_SINGULAR) if np.isnan(statistic) else chi2_outcome(statistic, question.rank)
-
-
-def welch(model: Sandwich, question: Question) -> Outcome:
-    """Johansen's (1980) correction, with A1 and A2 from the estimated working variances."""
-    statistic = model.wald(question)
-    if np.isnan(statistic):
-        return failure(_SINGULAR)
-    return johansen_outcome(statistic, question.rank, *model.variation(question.rows))
-
-
-def bell_mccaffrey(model: Sandwich, question: Question) -> Outcome:
-    """The approximate Hotelling test of Pustejovsky and Tipton (2018), each row its own cluster."""
-    statistic, q = model.wald(question), question.rank
-    if np.isnan(statistic):
-        return failure(_SINGULAR)
-    eta = q * (q + 1) / model.equal_variation(question.rows)[1]
-    df = eta - q + 1
-    if df <= 1e-8:
-        return failure(
-            f"There are too few observations to test {q} contrasts at once with it: its "
-            "denominator df are not positive."
-        )
-    return f_outcome(statistic * df / (eta * q), q, df)
+_BOX = (OWN, "Box 1954", "Huynh 1976", "MacKinnon 1985")
 
 
 def _df(model: Sandwich, rows: Array, kind: int) -> Array:
@@ -76,24 +48,35 @@ class Sandwich(LinearModel):
     kind = "sandwich"
     methods: ClassVar[Mapping[str, LinearMethod]] = {
         "welch": LinearMethod(
-            welch,
+            reference.welch,
             partial(_df, kind=ESTIMATED),
             _OURS,
-            cautions.sandwich_welch,
             sources=(OWN, "Johansen 1980", "MacKinnon 1985"),
         ),
         "bell_mccaffrey": LinearMethod(
-            bell_mccaffrey,
+            reference.bell_mccaffrey,
             partial(_df, kind=EQUAL),
             "Bell and McCaffrey's, for each",
-            cautions.bell_mccaffrey,
         ),
         "cochran": LinearMethod(
-            cochran,
+            reference.cochran,
             partial(_df, kind=ESTIMATED),
             _OURS,
-            cautions.cochran,
             sources=("MacKinnon 1985",),
+        ),
+        "anova_type": LinearMethod(
+            reference.anova_type,
+            partial(_df, kind=EQUAL),
+            box.DF_NAME,
+            sources=_BOX,
+            prior_df=box.shortfall,
+        ),
+        "moderated": LinearMethod(
+            reference.moderated,
+            partial(_df, kind=EQUAL),
+            box.DF_NAME,
+            sources=_BOX,
+            prior_df=box.moderation,
         ),
     }
 
@@ -101,12 +84,12 @@ class Sandwich(LinearModel):
         self,
         matrix: ModelMatrix,
         products: CellSSCP,
-        rows: Rows | None = None,
+        rows: RawRows | None = None,
         pool_thin: bool = False,
-        stored: Digest | None = None,
+        stored: HC2Sums | None = None,
     ) -> None:
         super().__init__(matrix, products, pool_thin)
-        self._digest = kept = stored or digest(matrix, products, self.ols, rows, self.borrows)
+        self._sums = kept = stored or hc2_sums(matrix, products, self.ols, rows, self.borrows)
         self._points = matrix.expand(kept.cells, kept.z) @ self.ols.transform
         self._thin_points = matrix.expand(kept.thin_cells, kept.thin_z) @ self.ols.transform
         self.thin[kept.thin_cells] = True
@@ -116,12 +99,12 @@ class Sandwich(LinearModel):
         """Name the covariance."""
         return "HC2"
 
-    def _quartics(self, kind: int) -> Quartics:
-        kept = self._digest
-        return Quartics(self._points, kept.weights[kind], kept.squares[kind], kept.high)
+    def _quartics(self, kind: int) -> QuarticSums:
+        kept = self._sums
+        return QuarticSums(self._points, kept.weights[kind], kept.squares[kind], kept.high)
 
     def _thin_shares(self, rows: Array) -> Array:
-        cells, positions = np.unique(self._digest.thin_cells, return_inverse=True)
+        cells, positions = np.unique(self._sums.thin_cells, return_inverse=True)
         shares = np.zeros((len(cells), len(rows)))
         np.add.at(shares, positions, (self._thin_points @ rows.T) ** 2)
         return shares.T
@@ -132,36 +115,42 @@ class Sandwich(LinearModel):
 
     def _expected(self, rows: Array, kind: int) -> Array:
         """Give the root of the covariance under the working variances."""
-        return self._digest.working @ rows.T if kind == ESTIMATED else rows.T
+        return self._sums.working @ rows.T if kind == ESTIMATED else rows.T
 
-    def errors(self, rows: Array, adjusted: bool = True) -> Array:
+    def cov_factor(self, rows: Array, adjusted: bool = True) -> Array:
         """Give the root of the HC2 covariance."""
-        errors = self._digest.meat @ rows.T
+        errors = self._sums.meat @ rows.T
         if not self._lends:
             return errors
         return np.concatenate([errors, self._borrowed(rows) * np.sqrt(self.ols.variance)])
 
-    def wald(self, question: Question) -> float:
+    def wald(self, hypothesis: OrthonormalHypothesis, adjusted: bool = True) -> float:
         """Compute Q; NaN if the covariance is singular."""
-        root = np.linalg.qr(self.errors(question.rows), mode="r")
+        root = np.linalg.qr(self.cov_factor(hypothesis.rows), mode="r")
         singular = np.abs(root.diagonal()).min() <= self.ols.noise
-        return np.nan if singular else question.wald(root)
+        return np.nan if singular else hypothesis.wald(root)
 
-    def variation(self, rows: Array, kind: int = ESTIMATED) -> tuple[float, float]:
+    def a1_a2(self, rows: Array, kind: int = ESTIMATED) -> tuple[float, float]:
         """Give A1 and A2 for orthonormal rows of G."""
         if kind == ESTIMATED:
             rows = np.linalg.solve(triangle(self._expected(rows, kind)).T, rows)
         first, second = self._quartics(kind).joint(rows)
         if self._lends:
-            borrowed, overlap = self._borrowed(rows), self._digest.overlap[kind] @ rows.T
-            share, error = borrowed.T @ borrowed, self._digest.pooled_error[kind]
+            borrowed, overlap = self._borrowed(rows), self._sums.overlap[kind] @ rows.T
+            share, error = borrowed.T @ borrowed, self._sums.pooled_error[kind]
             first += share.trace() * (2 * (overlap**2).sum() + error * share.trace())
             second += (share * (2 * overlap.T @ overlap + error * share)).sum()
         return 2 * first, 2 * second
 
-    def equal_variation(self, rows: Array) -> tuple[float, float]:
+    def a1_a2_if_equal(self, rows: Array) -> tuple[float, float]:
         """Give A1 and A2 as equal variances would make them."""
-        return self.variation(rows, EQUAL)
+        return self.a1_a2(rows, EQUAL)
+
+    def traces(self, hypothesis: OrthonormalHypothesis) -> box.Traces:
+        """Give what the ANOVA-type test needs."""
+        factor = self.cov_factor(hypothesis.rows)
+        covariance, moments = factor.T @ factor, self.a1_a2_if_equal(hypothesis.rows)
+        return box.Traces(covariance.trace(), (covariance**2).sum(), *moments)
 
     def df(self, rows: Array, kind: int) -> Array:
         """Give 2 / A1, Satterthwaite's df, for each row of G on its own."""
@@ -169,8 +158,8 @@ class Sandwich(LinearModel):
         sums = self._quartics(kind).each(rows)
         if self._lends:
             shares = (self._borrowed(rows) ** 2).sum(0)
-            overlaps = ((self._digest.overlap[kind] @ rows.T) ** 2).sum(0)
-            sums += shares * (2 * overlaps + self._digest.pooled_error[kind] * shares)
+            overlaps = ((self._sums.overlap[kind] @ rows.T) ** 2).sum(0)
+            sums += shares * (2 * overlaps + self._sums.pooled_error[kind] * shares)
         return 1 / sums
 
     @cached_property
@@ -186,8 +175,8 @@ class Sandwich(LinearModel):
         for some in chunks(len(lone), len(self._points)):
             u, cells = ols.basis[lone[some]], ols.cells[lone[some]]
             h = (u**2).sum(1)
-            variances[cells] = ((u @ self._digest.meat.T) ** 2).sum(1) / h
-            fourth = ((u @ self._points.T) ** 2) ** 2 @ self._digest.weights[EQUAL]
+            variances[cells] = ((u @ self._sums.meat.T) ** 2).sum(1) / h
+            fourth = ((u @ self._points.T) ** 2) ** 2 @ self._sums.weights[EQUAL]
             df[cells] = np.maximum(h**2 / fourth, 1)
         missing = ~(variances > 0) | (self.thin & ~(variances > ols.noise**2)) | np.isnan(df)
         variances[missing] = ols.variance if self.borrows else np.nan
@@ -196,8 +185,8 @@ class Sandwich(LinearModel):
 
     def record(self) -> dict[str, Any]:
         """Add what was kept of the rows."""
-        return super().record() | {"digest": self._digest._asdict()}
+        return super().record() | {"digest": fields_of("digest", self._sums.without_rows())}
 
     @classmethod
     def _arguments(cls, record: Mapping[str, Any]) -> dict[str, Any]:
-        return {"stored": Digest(**record["digest"])}
+        return {"stored": HC2Sums(**attributes_of("digest", record["digest"]))}
