@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
 
 from hetanova.api.regression import no_such_attribute
 from hetanova.api.results import HetANOVAResults
 from hetanova.arguments import check_choice, refuse_arguments
 from hetanova.arrays import Array
+from hetanova.data.columns import as_names
 from hetanova.data.dataset import FROM_SUMMARIES, Dataset
 from hetanova.data.groupstats import GroupStats
+from hetanova.data.labels import gaps_in
 from hetanova.data.rows import rows_from_arrays
 from hetanova.data.summaries import read_summaries
 from hetanova.design.build import design_of_formula, design_of_groups
 from hetanova.design.design import Design
+from hetanova.design.mixed import CovarianceSpec
 from hetanova.diagnostic import entry_point
 from hetanova.fits.cells_thin import THIN_GROUPS
-from hetanova.fits.choice import fit_design
+from hetanova.fits.choice import choose_fit
 from hetanova.formula.expressions import caller_variables
-from hetanova.formula.formula import Formula
+from hetanova.formula.random_terms import MixedFormula
 from hetanova.storage import Record, Stored
 
 
@@ -45,6 +53,10 @@ class HetANOVA(Stored, tag="model"):
     >>> round(ha.HetANOVA(y, list("aaaabbbbcccc")).fit().f_pvalue, 6)
     0.009465
     """
+
+    # Its random terms or its subjects, and how to read its frame again with more columns.
+    _covariance = CovarianceSpec()
+    _reread: Callable[[list[Any]], HetANOVA] | None = None
 
     def __init__(
         self, endog: Any, groups: Any, *, missing: str = "drop", thin_groups: str = "raise"
@@ -80,8 +92,9 @@ class HetANOVA(Stored, tag="model"):
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ C(g)"`` or ``"np.log(y) ~ C(a) * C(b, Sum)"``. A formula is Python
-            code and is run as such: never build one from text that you do not trust.
+            Such as ``"y ~ C(g)"`` or ``"np.log(y) ~ C(a) * C(b, Sum)"``, with any random terms as
+            in ``"y ~ dose + (1 | litter)"``. A formula is Python code and is run as such: never
+            build one from text that you do not trust.
         data : DataFrame or mapping
             A pandas, Polars, PyArrow, DuckDB, Dask or PySpark frame, or a dict of columns.
         subset : array_like, optional
@@ -107,9 +120,8 @@ class HetANOVA(Stored, tag="model"):
         >>> ha.HetANOVA.from_formula("y ~ C(g)", df).fit().params.round(2).to_dict()
         {'Intercept': 2.5, 'C(g)[T.b]': 4.0, 'C(g)[T.c]': 10.5}
         """
-        parsed = Formula(formula, caller_variables(eval_env, depth=1))
-        design = design_of_formula(parsed, parsed.dataset(data, subset, missing))
-        return object.__new__(cls)._specify(design, formula, parsed.response_code, thin_groups)
+        variables = caller_variables(eval_env, depth=1)
+        return model_of_formula(formula, data, subset, missing, variables, thin_groups, cls=cls)
 
     @classmethod
     def from_summary(
@@ -173,6 +185,13 @@ class HetANOVA(Stored, tag="model"):
         *,
         variance_by: Any = None,
         thin_groups: str | None = None,
+        random_by: Any = None,
+        subject: Any = None,
+        within: Any = None,
+        covariance: str | None = None,
+        information: str | None = None,
+        cluster: Any = None,
+        weights: Any = None,
         **options: Any,
     ) -> HetANOVAResults:
         """Test that the means are equal, and estimate them.
@@ -180,12 +199,30 @@ class HetANOVA(Stored, tag="model"):
         Parameters
         ----------
         method : str
-            The test. The accessor has a documented method of the same name for each.
+            The test, or "auto" to choose one from the design. The accessor has a documented method
+            of the same name for each. A mixed model takes "kenward_roger" unless "satterthwaite"
+            is named.
         variance_by : hashable or list, optional
-            Fit by REML, with one variance for each level of these columns.
+            Fit by REML, with one residual variance for each level of these columns.
         thin_groups : {"raise", "pool"}, optional
             Whether a group of one row, or a constant one, may borrow the pooled variance; by
             default, as the model was built.
+        random_by : hashable or list, optional
+            Give each level of these columns its own variance among the units of a random term:
+            the first whose units each stay in one level.
+        subject, within : hashable or list, optional
+            For repeated measures, the columns that tell whose each row is, and its occasion.
+            Subjects may lack occasions, and `variance_by` then gives each group its own matrix.
+        covariance : {"unstructured", "compound_symmetry", "ar1"}, optional
+            The form of a subject's covariance matrix; by default, unstructured.
+        information : {"expected", "observed"}, optional
+            The information behind a mixed model's df. By default it is expected for Kenward-Roger
+            with random terms, as in R's pbkrtest, and otherwise observed, as in SAS.
+        cluster : hashable or list, optional
+            The column of clusters, within which rows may be correlated in any way. The fit is
+            least squares, with CR2 errors and Bell and McCaffrey's df.
+        weights : hashable, optional
+            The column of precisions, as in statsmodels' `wls`. These are not survey weights.
         **options
             The method's own options. "trimmed_welch" takes `trim`, the share to cut from each end
             of a group, and "adjusted_welch" takes `deltas`. The simulated tests take `rng`, the
@@ -207,9 +244,18 @@ class HetANOVA(Stored, tag="model"):
         >>> round(res.omnibus.df_denom, 2)
         4.13
         """
+        spec = self._covariance.with_arguments(
+            covariance, subject=subject, within=within, variance_by=variance_by, random_by=random_by
+        )
+        model, needs = self, columns_named(subject, within, cluster, weights)
+        dataset = self._design.dataset
+        if self._reread and any(np.any(gaps_in(dataset.column(name))) for name in needs):
+            model = self._reread(needs)
+        options |= {} if information is None else {"information": information}
         thin_groups = self._thin_groups if thin_groups is None else thin_groups
-        fit = fit_design(self._design, method, options, variance_by, thin_groups)
-        return HetANOVAResults(self, fit, fit.omnibus())
+        given = model._design, method, options, thin_groups, spec, variance_by
+        fit = choose_fit(*given, cluster=cluster, weights=weights)
+        return HetANOVAResults(model, fit, fit.omnibus())
 
     @property
     def formula(self) -> str | None:
@@ -249,14 +295,16 @@ class HetANOVA(Stored, tag="model"):
             formula=self._formula,
             endog_names=self._endog_names,
             thin_groups=self._thin_groups,
-            random=(),
+            random=self._covariance.record(),
         )
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
         design = Design.restore(Dataset.from_record(record["dataset"]), record["design"])
         given = (record[key] for key in ("formula", "endog_names", "thin_groups"))
-        return object.__new__(cls)._specify(design, *given)
+        model = object.__new__(cls)._specify(design, *given)
+        model._covariance = CovarianceSpec.from_record(record["random"])
+        return model
 
     def __repr__(self) -> str:
         grouping, nobs = self._design.grouping, self._design.dataset.nobs
@@ -264,9 +312,45 @@ class HetANOVA(Stored, tag="model"):
         return f"HetANOVA({formula!r}, n_groups={len(grouping)}, nobs={nobs})"
 
 
-def model_of(design: Design, formula: str | None = None) -> HetANOVA:
+def columns_named(*arguments: Any) -> list[Any]:
+    """List the columns that some arguments name. A fit refuses any that hold values instead."""
+    named = (given for given in arguments if given is not None and not hasattr(given, "__array__"))
+    return [name for given in named for name in as_names(given)]
+
+
+def model_of_formula(
+    formula: str,
+    data: Any,
+    subset: Any,
+    missing: str,
+    variables: Mapping[str, Any],
+    thin_groups: str = "raise",
+    needs: Sequence[Any] = (),
+    cls: Any = HetANOVA,
+) -> Any:
+    """Read a formula. A row is incomplete too if it lacks a random term's column, or a `need`."""
+    parsed = MixedFormula(formula, variables, data)
+    own = [name for term in parsed.random for name in (*term.units, *term.columns)]
+    dataset = parsed.dataset(data, subset, missing, list(dict.fromkeys([*own, *needs])))
+    design = design_of_formula(parsed, dataset)
+    model = object.__new__(cls)._specify(design, formula, parsed.response_code, thin_groups)
+    # Functions hold these, so that a deep copy of the model need not copy modules or frames.
+    scope = {name: variables[name] for name in re.findall(r"\w+", formula) if name in variables}
+    kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
+    model._covariance = CovarianceSpec(tuple(parsed.random), scope=lambda: scope)
+    model._reread = lambda more: model_of_formula(
+        formula, kept, subset, missing, scope, thin_groups, more, cls
+    )
+    return model
+
+
+def model_of(
+    design: Design, formula: str | None = None, covariance: CovarianceSpec | None = None
+) -> HetANOVA:
     """Wrap a design that another entry point has built."""
-    return object.__new__(HetANOVA)._specify(design, formula)
+    model = object.__new__(HetANOVA)._specify(design, formula)
+    model._covariance = covariance or CovarianceSpec()
+    return model
 
 
 def design_of(model: HetANOVA) -> Design:

@@ -6,12 +6,40 @@ from collections.abc import Mapping
 from functools import singledispatch
 from typing import Any
 
+from hetanova.arguments import refuse_arguments
 from hetanova.design.cells import CellDesign
 from hetanova.design.design import Design
 from hetanova.design.linear import LinearDesign
+from hetanova.design.mixed import CovarianceSpec
 from hetanova.fits.cells import CellFit
+from hetanova.fits.clustered import ClusteredFit
 from hetanova.fits.fit import Fit
 from hetanova.fits.linear import LinearFit
+from hetanova.fits.mixed import MixedFit
+
+
+def choose_fit(
+    design: Design,
+    method: str,
+    options: Mapping[str, Any],
+    thin_groups: str,
+    covariance: CovarianceSpec,
+    variance_by: Any,
+    **clusters: Any,
+) -> Fit:
+    """Fit rows that may be correlated. `clusters` are the arguments `cluster` and `weights`."""
+    pooling = None if thin_groups == "raise" else thin_groups
+    if covariance.is_mixed:
+        reason = "a mixed model has its own account of the rows' variances and correlations"
+        refuse_arguments(reason, **clusters, thin_groups=pooling)
+        return MixedFit(design, method, options, covariance)
+    reason = "it belongs to a model with random terms, or with subject= and within="
+    refuse_arguments(reason, information=options.get("information"))
+    if any(given is not None for given in clusters.values()):
+        reason = "cluster= and weights= give errors that need no model of the variances"
+        refuse_arguments(reason, variance_by=variance_by, thin_groups=pooling)
+        return ClusteredFit(design, method, options, **clusters)
+    return fit_design(design, method, options, variance_by, thin_groups)
 
 
 @singledispatch
@@ -22,7 +50,7 @@ def fit_design(
     variance_by: Any = None,
     thin_groups: str = "raise",
 ) -> Fit:
-    """Fit a design with the method named."""
+    """Fit a design whose rows, or subjects, are independent."""
     raise TypeError(f"No fit is registered for a {type(design).__name__}.")
 
 

@@ -1,0 +1,206 @@
+"""What a mixed model says about itself. benchmarks/validity/mixed_size.py tries the advice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from hetanova.arguments import listing
+from hetanova.arrays import Array
+from hetanova.design.mixed import CovarianceDesign
+from hetanova.design.mixed_sources import Source, split_by_source
+from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
+from hetanova.formula.random_terms import RandomSpec
+from hetanova.mixed.random_effects import lies_within
+from hetanova.mixed.reml import Solution
+
+# With sizes this unequal, tripling the SD of the smaller of two groups gives a size near 0.075.
+_UNEQUAL = 1.3
+# The chance of a false alarm from a check of the data.
+_LEVEL = 0.01
+
+NOT_CONVERGED = Diagnostic(
+    "reml_not_converged",
+    "REML did not converge, so its variances and tests are not to be trusted. Try a model with "
+    "fewer variances.",
+    Severity.SEVERE,
+)
+EXPECTED_INSTEAD = Diagnostic(
+    "expected_information",
+    "The df come from the expected information, because the observed one does not apply at this "
+    "maximum.",
+)
+
+
+def boundary_diagnostics(sources: Sequence[Source], solution: Solution) -> Iterator[Diagnostic]:
+    """Name the variances at zero, and the singular covariance matrices."""
+    zero: list[str] = []
+    singular: list[str] = []
+    for source, marks in zip(sources, split_by_source(sources, solution.at_bound), strict=True):
+        for group in np.flatnonzero(marks.reshape(len(source.by), -1).any(1)).tolist():
+            is_alone = source.size == 1 and source.effects is not None
+            name = f"{source.name}[{source.labels[0]}]" if is_alone else source.name
+            (zero if source.size == 1 else singular).append(source.in_group(name, group))
+    if zero:
+        yield Diagnostic(
+            "variance_at_zero",
+            f"The variance of {listing(zero)} is estimated as zero. This is common with few units, "
+            "and does not show that there is none, so the df still allow for it.",
+            components=tuple(zero),
+        )
+    if singular:
+        yield Diagnostic(
+            "singular_covariance",
+            f"The covariance matrix of {listing(singular)} is singular: a variance is zero, or a "
+            "correlation is at its limit. This is common with few units, and the df still allow "
+            "for every parameter.",
+            components=tuple(singular),
+        )
+
+
+def dropped_subjects(
+    count: int, by_group: Mapping[Any, int], n_strays: int, could_keep: bool
+) -> Iterator[Diagnostic]:
+    """Count the subjects that a fit of repeated measures left out, and the rows without an ID."""
+    if count:
+        groups = ", ".join(f"{lost:,} of {group!r}" for group, lost in by_group.items())
+        text = f"Subjects dropped for missing values: {count:,}{f' ({groups})' * bool(groups)}."
+        if could_keep:
+            text += ' This can bias the answer. missing="keep" uses the values that they have.'
+        severity = Severity.CAUTION if could_keep else Severity.INFO
+        yield Diagnostic("subjects_dropped", text, severity, n_dropped=count)
+    if n_strays:
+        yield Diagnostic("stray_rows", f"Rows dropped for a missing ID: {n_strays:,}.")
+
+
+def occasion_diagnostics(covariance: CovarianceDesign) -> Iterator[Diagnostic]:
+    """Say what is assumed of missing occasions, and of the order of all of them."""
+    source = covariance.sources[0]
+    if (occasions := source.occasions) is None:
+        return
+    counts = np.bincount(covariance.units[0])
+    if incomplete := int(np.count_nonzero(counts < len(occasions))):
+        yield Diagnostic(
+            "incomplete_subjects_kept",
+            f"{incomplete:,} of {len(counts):,} subjects lack an occasion, and their other values "
+            "are used. This is valid if whether a value is missing depends only on what was "
+            "observed, and not on the missing value itself.",
+            n_incomplete=incomplete,
+            n_subjects=len(counts),
+        )
+    if source.steps is not None:
+        order = np.argsort(source.steps)
+        labels = [occasions.labels[place] for place in order]
+        is_uneven = all(isinstance(label, int | float) for label in labels) and not np.allclose(
+            gaps := np.diff(labels) / np.diff(source.steps[order]), gaps[0]
+        )
+        yield Diagnostic(
+            "ar1_steps",
+            f"The correlation falls by the same factor at each step of {listing(labels)}"
+            + ", though they are not evenly spaced" * is_uneven
+            + ".",
+            Severity.CAUTION if is_uneven else Severity.INFO,
+        )
+
+
+def unit_diagnostics(covariance: CovarianceDesign, residuals: Array) -> Iterator[Diagnostic]:
+    """Check each fixed factor against the units: for a shared variance, or a missing stratum."""
+    reader = covariance.reader
+    pairs = [(s, u) for s, u in zip(covariance.sources, covariance.units, strict=True) if s.units]
+    shared: list[Diagnostic] = []
+    for name, levels in zip(reader.design.grouping.names, reader.places.T, strict=True):
+        if holders := [(source, units) for source, units in pairs if lies_within(units, levels)]:
+            shared += _shared_variance(*holders[0], name, levels, residuals)
+            continue
+        finest = max(pairs, key=lambda pair: pair[1].max())
+        if not any(source.effects or source.occasions for source, _ in pairs):
+            yield from _missing_stratum(*finest, name, levels, residuals)
+    if shared and not any(source.by.factors for source, _ in pairs):
+        yield max(shared, key=lambda found: (found.severity, found.figures["imbalance"]))
+
+
+def _shared_variance(
+    source: Source, units: Array, name: str, levels: Array, residuals: Array
+) -> Iterator[Diagnostic]:
+    """Warn if the groups have unequal numbers of units, or their units' means plainly differ."""
+    means = np.bincount(units, residuals) / np.bincount(units)
+    groups = np.empty(len(means), int)
+    groups[units] = levels
+    counts = np.bincount(groups)
+    imbalance, severity = counts.max() / counts.min(), Severity.CAUTION
+    if counts.min() < 2:
+        return
+    df, k = counts - 1, len(counts)
+    deviations = means - (np.bincount(groups, means) / counts)[groups]
+    variances = np.maximum(np.bincount(groups, deviations**2) / df, 1e-12)
+    pooled = df @ variances / df.sum()
+    # Bartlett's (1937) test, and Box's (1954) bias in the numerator of F.
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (k - 1))
+    differ = scipy.special.chdtrc(k - 1, df @ np.log(pooled / variances) / correction) < _LEVEL
+    differ &= variances.max() > 2 * variances.min()
+    if differ:
+        bias = (1 - counts / counts.sum()) @ variances / ((k - 1) * pooled)
+        size = scipy.special.fdtrc(
+            k - 1, df.sum(), scipy.special.fdtri(k - 1, df.sum(), 0.95) / bias
+        )
+        severity = max(severity, severity_of_size(size))
+    elif imbalance < _UNEQUAL:
+        return
+    if source.occasions is None:
+        assumed, advice = f"one variance among the units of {source.name!r}", f"random_by={name!r}"
+    else:
+        assumed, advice = "one covariance matrix", f"variance_by={name!r}"
+        if source.kind == "unstructured" and counts.min() <= 2 * len(source.occasions):
+            advice += ' with covariance="compound_symmetry"'
+    if differ:
+        reason = "but the units vary far more in some than in others, so p-values can be far off"
+    else:
+        reason = (
+            f"and they have from {counts.min():,} to {counts.max():,} units. If a small group's "
+            "units vary most, p-values are too small"
+        )
+    text = f"The groups of {name!r} share {assumed}, {reason}. {advice} gives each its own."
+    yield Diagnostic("shared_unit_variance", text, severity, imbalance=float(imbalance))
+
+
+def _missing_stratum(
+    source: Source, units: Array, name: str, levels: Array, residuals: Array
+) -> Iterator[Diagnostic]:
+    """Warn if a unit's rows at one level are more alike than the model takes them to be."""
+    n_levels, n_units = int(levels.max()) + 1, int(units.max()) + 1
+    cells = np.unique(units * n_levels + levels, return_inverse=True)[1]
+    n_cells = int(cells.max()) + 1
+    df = n_cells - n_units - (n_levels - 1), len(cells) - n_cells
+    if min(df) < 1:
+        return
+    of_units, of_cells = (
+        (np.bincount(c, residuals) ** 2 / np.bincount(c)).sum() for c in (units, cells)
+    )
+    ratio = (of_cells - of_units) / df[0] / max((residuals @ residuals - of_cells) / df[1], 1e-12)
+    if ratio > 1.25 and (pvalue := scipy.special.fdtrc(*df, ratio)) < 5 * _LEVEL:
+        critical = scipy.special.fdtri(n_levels - 1, sum(df), 0.95)
+        size = scipy.special.chdtrc(n_levels - 1, (n_levels - 1) * critical / ratio)
+        yield Diagnostic(
+            "missing_stratum",
+            f"Rows that share both {source.name!r} and {name!r} are more alike than this model "
+            f"allows, so p-values for {name!r} are too small. This happens when a treatment is "
+            "given to whole plots, or the IDs restart in each group. Add "
+            f"{RandomSpec((*source.units, name))} to the formula.",
+            max(Severity.CAUTION, severity_of_size(size if pvalue < _LEVEL / 10 else 0)),
+            variance_ratio=float(ratio),
+        )
+
+
+def uneven_residuals(names: Sequence[str]) -> list[Diagnostic]:
+    """Word the finding that the residuals' spread follows some factors."""
+    if not names:
+        return []
+    given = names[0] if len(names) == 1 else list(names)
+    text = (
+        f"The spread of the residuals changes with {listing(names)}, which this fit does not allow "
+        f"for. variance_by={given!r} gives each group its own residual variance."
+    )
+    return [Diagnostic("shared_residual_variance", text, Severity.CAUTION)]
