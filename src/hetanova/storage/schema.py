@@ -110,7 +110,7 @@ RECORDS = {
     "power": _keys("method nobs power se actual_size alpha", curve="_curve", facts="_facts"),
 }
 
-# The keys of the plain dictionaries within a linear fit's and a linear design's record.
+# The keys of the plain dictionaries within the records of linear and mixed fits.
 FIELDS = {
     "digest": _keys(
         "meat working cells z high weights squares thin_cells thin_z overlap pooled_error"
@@ -119,6 +119,12 @@ FIELDS = {
     "products": _keys("nobs origin means roots"),
     "matrix": _keys("coding source"),
     "columns": _keys("codings source names widths"),
+    "mixed_model": _keys("sources solution diagnostics rsquared cell_sds"),
+    "mixed_source": _keys("kind units by counts effects occasions steps columns"),
+    "mixed_solution": _keys(
+        "coefficients root projected ws inflations observable unit phi phi_cov at_bound llf "
+        "df_resid converged"
+    ),
 }
 
 # Version 1 tagged each object with the name that its class had then.
