@@ -14,7 +14,6 @@ import numpy as np
 from scipy import special
 
 from hetanova.arrays import Moments, Samples
-from hetanova.diagnostics.pair_traits import Comparisons
 from hetanova.inference.maxima import many_to_one, maximum_modulus, studentized_range
 from hetanova.inference.resampling.options import Schedule
 from hetanova.inference.wald import Contrast, each_minus_last, wald
@@ -171,11 +170,6 @@ def simulated_term(method, moments, contrast, rng, draws=39):
 def pairs_of(design):
     k = len(design.nobs)
     return (np.zeros(k - 1, int), np.arange(1, k)) if design.control else np.triu_indices(k, 1)
-
-
-def comparisons(design):
-    first, second = pairs_of(design)
-    return Comparisons(np.eye(len(design.nobs)), first, second, design.sides, len(first))
 
 
 @cache

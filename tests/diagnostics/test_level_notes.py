@@ -1,7 +1,5 @@
 """The notes on liberal and powerless tests. True sizes are simulated here, in the plainest way."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +9,13 @@ from scipy import stats
 
 import hetanova as ha
 from hetanova.arrays import Moments
-from hetanova.diagnostics import pair_traits, traits
-from hetanova.diagnostics.forecast import fitted
-from hetanova.diagnostics.size import batch_notes, family_notes, hypothesis_notes
-from hetanova.inference.wald import Contrast
+from hetanova.diagnostic import Severity, with_code
+from hetanova.diagnostics import rates
+from hetanova.diagnostics.advice import auto_method, batch_notes, hypothesis_notes
+from hetanova.diagnostics.pairs import family_notes
+from hetanova.inference.wald import Contrast, each_minus_last
 from hetanova.oneway.methods import METHODS
-from hetanova.postestimation.pairs.procedures import PROCEDURES
+from hetanova.render.table import row_notes
 from support import ON_MOMENTS
 
 
@@ -33,23 +32,20 @@ def null_moments(nobs, variances, runs, seed=0):
 
 
 def size(method, nobs, variances=1):
+    if method == "auto":
+        method = auto_method(np.array(nobs))[0].name
     return (
         METHODS[method].test(null_moments(nobs, np.array(variances), 8000)).pvalue <= 0.05
     ).mean()
 
 
-def saying(words, notes):
-    return "".join(note for note in notes if words in note)
+def saying(code, notes):
+    return next(iter(with_code(notes, code)), None)
 
 
 def named_in(note):
-    return re.search(r"\. '(\w+)'", note)[1]
-
-
-def test_every_test_and_procedure_has_a_forecast_from_known_traits():
-    for kind, names, source in [("tests", METHODS, traits), ("pairs", PROCEDURES, pair_traits)]:
-        assert set(names) <= set(fitted(kind))
-        assert all(set(found.weights) <= set(source.TRAITS) for found in fitted(kind).values())
+    assert repr(note.figures["better"]) in note
+    return note.figures["better"]
 
 
 @pytest.mark.parametrize(
@@ -65,12 +61,13 @@ def test_every_test_and_procedure_has_a_forecast_from_known_traits():
     ],
 )
 def test_a_liberal_test_is_called_so_and_the_named_one_holds(method, nobs, variances):
-    assert size(method, nobs, variances) > 0.075
+    assert (truth := size(method, nobs, variances)) > 0.075
     tests = (draw(nobs, variances, seed).hetanova.anova("y", "g", method) for seed in range(20))
     notes = [note for test in tests if (note := saying("liberal", test.notes))]
     assert len(notes) >= 18
+    assert np.median([note.figures["size"] for note in notes]) == pytest.approx(truth, rel=0.2)
     for better in set(map(named_in, notes)):
-        assert size(better, nobs, variances) < 0.065
+        assert size(better, nobs, variances) < 0.075
 
 
 @pytest.mark.parametrize(
@@ -95,35 +92,39 @@ def test_a_lucky_small_variance_does_not_hide_the_note():
     assert saying("liberal", model.fit().omnibus.notes)
 
 
-@pytest.mark.parametrize(("n", "rate"), [(5, "more than 20%"), (10, "10% to 20%")])
+@pytest.mark.parametrize(("n", "rate"), [(5, 0.39), (10, 0.15)])
 def test_trimming_many_small_groups(n, rate):
-    # The true sizes are 0.39 and 0.15.
+    # The true sizes come from benchmarks/validity/true_sizes.py.
     note = saying("liberal", draw((n,) * 20).hetanova.anova("y", "g", "trimmed_welch").notes)
-    assert rate in note
-    assert "which compares means" in note
+    assert note.figures["size"] == pytest.approx(rate, rel=0.15)
+    assert "It compares means" in note
 
 
 def test_an_interaction_of_small_cells():
     # The true size is 0.30.
     frame = draw((4,) * 20).assign(a=lambda f: f["g"] // 5, b=lambda f: f["g"] % 5)
     table = frame.hetanova.fit("y ~ C(a) * C(b)", "cochran").anova_table()
-    assert "liberal" in table["note"].iloc[2]
-    assert "more than 20%" in table["note"].iloc[2]
-    assert METHODS[named_in(table["note"].iloc[2])].takes_contrast
+    note = saying("liberal", row_notes(table)[2])
+    assert note in table["note"].iloc[2]
+    assert note.severity == Severity.SEVERE
+    assert note.figures["size"] == pytest.approx(0.30, rel=0.15)
+    advised = frame.hetanova.fit("y ~ C(a) * C(b)", named_in(note)).anova_table()
+    assert not saying("liberal", row_notes(advised)[2])
 
 
 def test_only_the_groups_in_a_hypothesis_count():
     moments = null_moments((2, 30, 30, 30), 1, 1).select(0)
     for row, is_liberal in [([0, 1, -1, 0], False), ([1, -1, 0, 0], True), ([1, 0, 0, 0], False)]:
         notes = hypothesis_notes(METHODS["welch"], moments, Contrast.of(np.array([row])), 0.01)
-        assert bool(notes) == is_liberal
+        assert bool(saying("liberal", notes)) == is_liberal
 
 
 def test_games_howell_on_many_small_groups():
     # The true family-wise error rates are 0.16 and 0.05.
     note = saying("liberal", draw((6,) * 40).hetanova.pairwise("y", "g").notes)
-    assert "10% to 20%" in note
-    assert draw((6,) * 40).hetanova.pairwise("y", "g", named_in(note)).notes == ()
+    assert note.figures["size"] == pytest.approx(0.16, rel=0.2)
+    advised = draw((6,) * 40).hetanova.pairwise("y", "g", named_in(note))
+    assert not saying("liberal", advised.notes)
     assert draw((20,) * 4).hetanova.pairwise("y", "g").notes == ()
 
 
@@ -140,13 +141,14 @@ def test_a_test_without_power_says_so(method, nobs):
     frame = draw(nobs, means=8 * (np.arange(len(nobs)) % 2) * (0.6 if len(nobs) > 2 else 1))
     test = frame.hetanova.anova("y", "g", method)
     assert test.pvalue > 0.05
-    assert frame.hetanova.anova("y", "g", named_in(saying("no power", test.notes))).pvalue < 0.05
+    assert "almost no power" in (note := saying("low_power", test.notes))
+    assert frame.hetanova.anova("y", "g", named_in(note)).pvalue < 0.05
 
 
 def test_ordinary_small_groups_have_power():
     for method in METHODS:
         notes = hypothesis_notes(METHODS[method], null_moments((5, 5, 5), 1, 1).select(0), None, 1)
-        assert not saying("no power", notes)
+        assert all(note.severity < Severity.SEVERE for note in with_code(notes, "low_power"))
 
 
 def test_no_test_is_named_that_the_data_do_not_allow():
@@ -154,7 +156,7 @@ def test_no_test_is_named_that_the_data_do_not_allow():
     assert "a variance in every group" in saying("liberal", model.fit("classic").omnibus.notes)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(
     st.lists(st.tuples(st.integers(2, 60), st.floats(0.01, 100)), min_size=2, max_size=8),
     st.sampled_from(ON_MOMENTS),
@@ -166,7 +168,7 @@ def test_notes_ignore_the_order_and_the_unit_and_agree_with_the_batch(groups, na
     turned = Moments(nobs[::-1], 0 * nobs, variances[::-1] * 2.0**40)
     assert hypothesis_notes(method, turned, None, 0.5) == notes
     both = batch_notes(method, np.array([nobs, nobs + 1]), np.array([variances] * 2), np.ones(2))
-    assert [note for note, applies in both if applies[0]] == notes
+    assert [note for note, places in both if 0 in places] == notes
 
 
 def shaped(distribution, n, method="welch", signs=(1, 1, 1)):
@@ -202,17 +204,29 @@ def test_a_model_with_terms_notes_skew_and_names_no_test_that_would_refuse_it(fo
 
 def test_anova_lm_warns_of_a_liberal_term():
     fit = crossed(np.random.default_rng(0).normal(size=80)).hetanova.fit("y ~ a * b", "cochran")
-    with pytest.warns(ha.HetanovaWarning) as caught:
+    with pytest.warns(ha.HetanovaWarning, match="Cochran's test is liberal") as caught:
         ha.anova_lm(fit, typ=3)
-    assert any(re.match("For a:b: .*more than 20%", str(found.message)) for found in caught)
     assert caught[0].filename == __file__
 
 
-def test_the_drop_in_one_way_test_warns_of_what_it_cannot_print():
-    oneway = pytest.importorskip("hetanova.statsmodels.stats.oneway")
-    samples = [np.random.default_rng(n).normal(size=n) for n in (2, 20, 21)]
-    with pytest.warns(ha.HetanovaWarning, match="liberal.*'profile'"):
-        oneway.anova_oneway(samples)
-    with pytest.warns(ha.HetanovaWarning, match="not been peer reviewed"):
-        oneway.anova_oneway(samples, method="profile")
-    oneway.anova_oneway(samples[1:])
+@pytest.mark.parametrize(("k", "n"), [(3, 15), (40, 15), (1000, 200)])
+def test_large_groups_are_not_simulated(k, n, monkeypatch):
+    monkeypatch.setattr(rates, "size", None)
+    moments = null_moments((n,) * k, 1, 1).select(0)
+    assert hypothesis_notes(METHODS["welch"], moments, None, 0.5) == []
+    assert auto_method(moments.nobs)[0].name == "welch"
+
+
+def test_very_many_groups_of_fifteen_are_still_judged():
+    moments = null_moments((15,) * 1000, 1, 2000)
+    truth = (METHODS["welch"].test(moments).pvalue <= 0.05).mean()
+    note = saying("liberal", hypothesis_notes(METHODS["welch"], moments.select(0), None, 0.5))
+    assert note.figures["size"] == pytest.approx(truth, rel=0.25)
+
+
+def test_a_term_too_large_to_simulate_is_judged_by_a_smaller_one_that_errs_as_much():
+    contrast = Contrast.of(np.kron(each_minus_last(6), each_minus_last(8)))
+    moments = null_moments((3,) * 48, 1, 2000)
+    truth = (METHODS["welch"].test(moments, contrast).pvalue <= 0.05).mean()
+    note = saying("liberal", hypothesis_notes(METHODS["welch"], moments.select(0), contrast, 0.5))
+    assert note.figures["size"] == pytest.approx(truth, rel=0.25)

@@ -2,24 +2,221 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 
-from hetanova.arrays import Array
-from hetanova.diagnostic import Diagnostic
-from hetanova.diagnostics.forecast import forecast
-from hetanova.diagnostics.size import batch_notes, hypothesis_notes
-from hetanova.diagnostics.wording import chosen
+from hetanova.arrays import Array, Moments
+from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
+from hetanova.diagnostics import rates, wording
+from hetanova.diagnostics.group_design import REFERENCE_POWER, GroupDesign, Variances
+from hetanova.diagnostics.judge import Judge
+from hetanova.diagnostics.variances import rounded, shrunken
+from hetanova.inference.method import AUTO, Method
+from hetanova.inference.moderation import unlike_sizes
 from hetanova.inference.wald import Contrast
-from hetanova.oneway.methods import METHODS, Method
+from hetanova.oneway.methods import METHODS
 
-__all__ = ["auto_method", "batch_notes", "hypothesis_notes"]
+# After Welch's test, "auto" tries these published ones in turn.
+_AUTO_FOR_ALL = "mehrotra", "adjusted_welch", "kenward_roger"
+_AUTO_FOR_TERMS = "anova_type", "kenward_roger"
+# A note names the first of these that is sound at the design.
+_SAFER = "welch", AUTO, "moderated", "profile", "anova_type", "kenward_roger"
+_STRONGER = "moderated", "welch", AUTO
+_ALIKE = {
+    "trimmed mean": ("skew_adjusted",),
+    "distribution": ("rank_anova", "skew_adjusted"),
+    "relative effect": ("skew_adjusted",),
+}
+_MOST_CELLS_FOR_PROFILE = 100
+# A batch of more data sets than this is judged in at most this many kinds.
+_MOST_KINDS = 32
 
 
 def auto_method(nobs: Array, contrast: Contrast | None = None) -> tuple[Method, Diagnostic]:
-    """Choose the test of ``L mu = 0`` from the group sizes, and say what was chosen."""
-    name = "welch"
-    if nobs.min() > 1 and forecast("tests", name).of_groups(
-        np.asarray(nobs, float), None, contrast
-    ):
-        name = "mehrotra" if contrast is None else "anova_type"
-    return METHODS[name], chosen(name, "welch", None)
+    """Choose the test of ``L mu = 0`` from the group sizes, and say what was chosen.
+
+    If L says that all the groups that it involves are equal, the test may take no contrast.
+    """
+    name, note = "welch", _WELCH_HOLDS
+    if not rates.is_safe(name, nobs, _rank(nobs, contrast)):
+        name, note = _auto(GroupDesign(nobs, contrast))
+    return METHODS[name], note
+
+
+_WELCH_HOLDS = wording.chosen("welch", "welch", 0.05, 0.05)
+
+
+@lru_cache(maxsize=4096)
+def _auto(design: GroupDesign) -> tuple[str, Diagnostic]:
+    # With a group of one, Welch's test refuses and says what to do. With one group it is exact.
+    if design.nobs.min() < 2 or len(design.nobs) < 2:
+        return "welch", _WELCH_HOLDS
+    others = _AUTO_FOR_ALL if design.contrast is None else _AUTO_FOR_TERMS
+    return _judge(design).choose("welch", others)
+
+
+def _judge(design: GroupDesign) -> Judge:
+    untrimmed = GroupDesign(design.nobs, design.contrast) if design.trim else design
+
+    def at(name: str) -> tuple[str, GroupDesign]:
+        name = _auto(untrimmed)[0] if name == AUTO else name
+        return name, design if METHODS[name].summarize else untrimmed
+
+    return Judge(
+        len(design.nobs),
+        lambda name, variances: rates.size(*at(name), variances),
+        lambda name: rates.power(*at(name)) / REFERENCE_POWER,
+    )
+
+
+def hypothesis_notes(
+    method: Method,
+    moments: Moments,
+    contrast: Contrast | None,
+    pvalue: float,
+    untrimmed: Array | None = None,
+) -> list[Diagnostic]:
+    """Give the diagnostics on one test of ``L mu = 0``, or without a `contrast` of equal means.
+
+    For a test of trimmed means, `untrimmed` gives the groups' whole sizes.
+    """
+    name, nobs = method.name, moments.nobs
+    if len(nobs) < 2 or math.isnan(pvalue) or rates.is_safe(name, nobs, _rank(nobs, contrast)):
+        return []
+    variances, pooled = shrunken(nobs, moments.variances), None
+    if rates.has_formula(name, nobs):
+        pooled = round(float(rates.pooled_size(name, nobs, variances, contrast)), 3)
+        may_lack_power = not method.pools and nobs.min() <= rates.SMALL_GROUP
+        if not (may_lack_power or severity_of_size(pooled + wording.MARGIN)):
+            return []
+    whole = nobs if untrimmed is None else untrimmed
+    trim = float(((whole - nobs) / whole).max()) / 2
+    design = GroupDesign(whole, contrast, trim and trim + 1e-9)
+    if len(design.nobs) < 2 and pooled is None:
+        return []
+    variances = variances[design.order]
+    if design.contrast is None:
+        variances = variances[np.lexsort([-variances, design.nobs])]
+    offered = None
+    if ((nobs > 1) & (moments.variances > 0))[design.order].all():
+        offered = _offered(method, whole, contrast)
+    key = rounded(design.nobs, variances)
+    return list(_notes(name, design, key, pooled, offered, bool(pvalue <= 0.05)))
+
+
+def _offered(method: Method, nobs: Array, contrast: Contrast | None) -> tuple[str, ...]:
+    """List the other tests that would run, and would not warn of themselves."""
+    barred = {method.name}
+    if unlike_sizes(nobs)[1]:
+        barred.add("moderated")
+    if contrast is not None:
+        barred.add("skew_adjusted")
+        if len(nobs) > _MOST_CELLS_FOR_PROFILE:
+            barred.add("profile")
+    return tuple(n for n in (*_ALIKE.get(method.compares, ()), *_SAFER) if n not in barred)
+
+
+@lru_cache(maxsize=4096)
+def _notes(
+    name: str,
+    design: GroupDesign,
+    variances: Variances,
+    pooled: float | None,
+    offered: tuple[str, ...] | None,
+    rejected: bool,
+) -> tuple[Diagnostic, ...]:
+    """`pooled` is the size by formula, if the test has one. Nothing is `offered` to thin groups."""
+    method, judge, notes = METHODS[name], _judge(design), []
+
+    def advice(better: str) -> str:
+        if not better:
+            return wording.NEED_VARIANCES if offered is None else wording.NONE_BETTER
+        compares = "mean" if better == AUTO else METHODS[better].compares
+        return "" if compares == method.compares else f"It compares {compares}s."
+
+    size, when = (
+        judge.worst(name, variances) if pooled is None else (pooled, wording.LIKE_VARIANCES)
+    )
+    if severity_of_size(size + wording.MARGIN):
+        is_auto = _auto(GroupDesign(design.nobs, design.contrast))[0] == name
+        others = [other for other in offered or () if not (is_auto and other == AUTO)]
+        better = judge.first_sound(others, variances)
+        words = advice(better)
+        if name == "welch" and better != AUTO and AUTO in others:
+            words += " Among the published tests, 'auto' takes the one that comes closest."
+        notes += wording.liberal(
+            method.subject,
+            size,
+            when=when,
+            better=better or None,
+            advice=words.strip(),
+            margin=wording.MARGIN,
+        )
+    if not method.pools and offered is not None:
+        stronger = judge.stronger(name, [n for n in _STRONGER if n in offered], variances)
+        if stronger is not None:
+            note = wording.low_power(
+                method.subject,
+                judge.kept_power(name) * REFERENCE_POWER,
+                REFERENCE_POWER,
+                better=stronger or None,
+                advice=stronger and advice(stronger),
+                at_most=Severity.INFO if rejected else Severity.SEVERE,
+            )
+            notes.append(note)
+    return tuple(notes)
+
+
+def _rank(nobs: Array, contrast: Contrast | None) -> int:
+    return len(nobs) - 1 if contrast is None else len(contrast.basis)
+
+
+def batch_notes(
+    method: Method, nobs: Array, variances: Array, pvalues: Array, untrimmed: Array | None = None
+) -> Iterator[tuple[Diagnostic, Array]]:
+    """Give each diagnostic on many tests of equal means, with the places of those it is about.
+
+    Of many data sets, those at a like risk are judged together, by a typical one.
+    """
+    tested = np.flatnonzero(~np.isnan(pvalues))
+    if not tested.size or rates.is_safe(method.name, nobs[tested].min(0), nobs.shape[1] - 1):
+        return
+    for cases, spreads in _kinds(method.name, nobs, variances, tested):
+        typical = cases[len(cases) // 2]
+        moments = Moments(nobs[typical], 0 * spreads, spreads)
+        whole = None if untrimmed is None else untrimmed[typical]
+        rejected = pvalues[cases] <= 0.05
+        for some in filter(len, (cases[rejected], cases[~rejected])):
+            for note in hypothesis_notes(method, moments, None, pvalues[some[0]], whole):
+                yield note, some
+
+
+def _kinds(name: str, nobs: Array, variances: Array, tested: Array) -> list[tuple[Array, Array]]:
+    """Part the data sets into kinds, in order of risk, and give each kind's variances."""
+    if len(tested) <= _MOST_KINDS:
+        return [(case, variances[case[0]]) for case in tested[:, None]]
+    sizes, spreads = nobs[tested], variances[tested]
+    if is_pooled := rates.has_formula(name, sizes):
+        sizes = sizes[0] if (sizes == sizes[0]).all() else sizes
+        risks = rates.pooled_size(name, sizes, shrunken(sizes, spreads), None)
+        # The steps are a tenth of the size, and one of them is where the note begins.
+        limit = 0.075 - wording.MARGIN
+        steps = np.ceil(10 * np.log(np.maximum(risks, limit) / limit))
+    else:
+        steps = risks = (np.maximum(sizes - 1.0, 1) ** -2).sum(1).round(9)
+        if len(np.unique(risks)) > _MOST_KINDS:
+            logs = np.log(risks / risks.min())
+            steps = np.floor(logs / logs.max() * _MOST_KINDS)
+    order = np.argsort(risks, kind="stable")
+    kinds = []
+    for part in np.split(order, np.flatnonzero(np.diff(steps[order])) + 1):
+        middle = part[len(part) // 2]
+        if is_pooled:
+            kinds.append((tested[part], spreads[middle]))
+            continue
+        alike = spreads[part[(sizes[part] == sizes[middle]).all(1)][:1000]]
+        kinds.append((tested[part], np.median(alike / alike.mean(1, keepdims=True), axis=0)))
+    return kinds

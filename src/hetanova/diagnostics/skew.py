@@ -10,7 +10,7 @@ import scipy
 from hetanova.arrays import Array, Samples
 from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.oneway.methods import Method
-from hetanova.oneway.skewness import l_skewness
+from hetanova.oneway.trimming import l_skewness
 
 # Plain skew is too large for chance at this level, and has at least this L-skewness, which is
 # that of a gamma distribution with skewness 0.7.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from hetanova.arrays import Array
 
@@ -24,7 +25,7 @@ def log_variances(nobs: Array, variances: Array) -> tuple[Array, Array]:
     return logs, np.where(nobs > 1, 2 * inverse * (1 + inverse), 1e9)
 
 
-def moderated(nobs: Array, variances: Array) -> Array:
+def shrunken(nobs: Array, variances: Array) -> Array:
     """Shrink the log variances together, the more so the smaller the group and the less they vary.
 
     This is an empirical Bayes estimate, so that a small group's lucky variance is not believed.
@@ -41,28 +42,14 @@ def moderated(nobs: Array, variances: Array) -> Array:
     return np.exp(logs * (spread / (spread + noise)))
 
 
-def of_ranks(nobs: Array, variances: Array) -> Array:
-    """Give the variance of each normal group's ranks, up to a factor.
-
-    Ranked against a normal of variance w, one of variance v has arcsin(v / (v + w)) / (2 pi).
-    """
-    logs = (nobs * np.log(variances)).sum(-1, keepdims=True) / nobs.sum(-1, keepdims=True)
-    return np.arcsin(variances / (variances + np.exp(logs)))
+def rounded(nobs: Array, variances: Array, step: float = 2.0) -> tuple[float, ...]:
+    """Round the variances' ratios to powers of `step`, so that like data share one simulation."""
+    logs = np.log(variances) / np.log(step)
+    powers = np.round(logs - nobs @ logs / nobs.sum())
+    return tuple((step ** (powers - powers.min())).tolist())
 
 
-def pooled(nobs: Array, variances: Array) -> Array:
-    """Average the variances by their df. With groups of one alone, all count alike."""
-    df = nobs - 1 + 1e-9
-    return (df * variances).sum(-1) / df.sum(-1)
-
-
-def relative(nobs: Array, variances: Array) -> Array:
-    """Divide by the pooled variance. A group of one counts as typical."""
-    typical = pooled(nobs, variances)[..., None] + 1e-300
-    return np.where(nobs > 1, variances / typical, 1) + _FLOOR
-
-
-def moderated_together(nobs: Array, variances: Array) -> Array:
+def shrunken_together(nobs: Array, variances: Array) -> Array:
     """Shrink many responses' log variances towards the pattern that they share."""
     logs, noise = log_variances(nobs, variances)
     weights = 1 / (noise + _PRIOR_SPREAD)
@@ -76,3 +63,16 @@ def moderated_together(nobs: Array, variances: Array) -> Array:
     spread = max(spread, 0)
     # The root keeps the responses as varied as they truly are.
     return np.exp(pattern + own * np.sqrt(spread / (spread + noise)))
+
+
+def score_variances(nobs: Array, variances: Array, normal: bool = False) -> Array:
+    """Give the variance of each normal group's ranks, or of its normal scores, up to a factor."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(16)
+    sds, some = np.sqrt(variances), np.unique(np.linspace(0, nobs.shape[-1] - 1, 24).astype(int))
+    shares = nobs[..., some] / nobs[..., some].sum(-1, keepdims=True)
+    values = (sds[..., None] * nodes[8:])[..., None] / sds[..., None, None, some]
+    below = (scipy.special.ndtr(-values) * shares[..., None, None, :]).sum(-1)
+    # No rank is more extreme than the first.
+    least = 1 / (nobs.sum(-1)[..., None, None] + 1)
+    below = least + below * (1 - 2 * least)
+    return (scipy.special.ndtri(below) if normal else below - 0.5) ** 2 @ weights[8:]

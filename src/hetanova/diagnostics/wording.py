@@ -4,8 +4,16 @@ from __future__ import annotations
 
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
 
-# A test is nearly blind if it keeps less than this share of the classic test's power.
-BLIND = 0.5
+# A size that is simulated or rests on estimated variances may be this much too low.
+MARGIN = 0.007
+# A test is nearly blind if it keeps less than the first share of the classic test's power, and
+# has next to none below the second.
+BLIND, POWERLESS = 0.5, 0.25
+
+EQUAL_VARIANCES = "if the variances are equal"
+LIKE_VARIANCES = "if the variances are as these data suggest"
+NONE_BETTER = "No other test both holds its level and has power with groups this small."
+NEED_VARIANCES = "The tests that do better need a variance in every group."
 
 
 def percent(rate: float) -> str:
@@ -21,6 +29,7 @@ def liberal(
     better: str | None = None,
     advice: str = "",
     of: str = "true hypotheses",
+    familywise: bool = False,
     margin: float = 0.0,
 ) -> list[Diagnostic]:
     """Say that a test rejects too often at a nominal 5%, or nothing if it holds its level.
@@ -31,13 +40,20 @@ def liberal(
     """
     if not severity_of_size(size + margin):
         return []
-    text = (
-        f"{subject} is liberal with this design: at a nominal 5% it rejects about {percent(size)} "
-        f"of {of}{' ' * bool(when)}{when}."
-    )
+    errs = f"rejects about {percent(size)} of {of}"
+    if familywise:
+        errs = f"finds a difference in about {percent(size)} of the studies that have none"
+    text = f"{subject} is liberal with this design: at a nominal 5% it {errs}{when and ', '}{when}."
     text = " ".join(filter(None, [text, better and f"{better!r} holds its level better.", advice]))
     severity = max(severity_of_size(size), Severity.CAUTION)
     return [Diagnostic("liberal", text, severity, size=float(size), better=better)]
+
+
+def may_be_liberal(subject: str, *, better: str | None = None, advice: str = "") -> Diagnostic:
+    """Say the same with no rate, of a test that is too slow to simulate."""
+    text = f"{subject} is liberal with many designs like this one: it can reject too often."
+    text = " ".join(filter(None, [text, better and f"{better!r} holds its level better.", advice]))
+    return Diagnostic("liberal", text, Severity.CAUTION, better=better)
 
 
 def low_power(
@@ -48,31 +64,42 @@ def low_power(
     beside: str = "the classic F test",
     better: str | None = None,
     advice: str = "",
+    at_most: Severity = Severity.SEVERE,
 ) -> Diagnostic:
     """Say that a test finds with chance `power` what a pooled one finds with chance `reference`.
 
-    It is severe if the test has next to no power.
+    It is severe if the test has next to no power, but a result that found a difference anyway
+    sets `at_most` lower.
     """
-    is_blind = power < reference / 4
+    is_blind = power < reference * POWERLESS
     text = (
-        f"{subject} has {'almost no' if is_blind else 'little'} power with this design, so a large "
-        f"p-value says little: if the variances are equal, it finds in about {percent(power)} of "
-        f"studies a difference that {beside} finds in {percent(reference)}."
+        f"{subject} {'has almost no' if is_blind else 'loses much'} power with this design: "
+        f"{EQUAL_VARIANCES}, a difference that {beside} finds in {percent(reference)} of studies "
+        f"may be found in only about {percent(power)}."
     )
     named = better and f"{better!r} holds its level and finds more."
     return Diagnostic(
         "low_power",
         " ".join(filter(None, [text, named, advice])),
-        Severity.SEVERE if is_blind else Severity.CAUTION,
+        min(Severity.SEVERE if is_blind else Severity.CAUTION, at_most),
         power=float(power),
         reference=float(reference),
         better=better,
     )
 
 
-def chosen(name: str, default: str, size: float | None) -> Diagnostic:
-    """Say what "auto" chose, and the `size` of the `default` if it was passed over."""
+def chosen(name: str, default: str, default_size: float, size: float) -> Diagnostic:
+    """Say what "auto" chose. The sizes are the largest at the variances that it tries."""
     text = f"'auto' chose {name!r} from the group sizes"
-    if name != default and size is not None:
-        text += f", because {default!r} can reject about {percent(size)} of true hypotheses there"
-    return Diagnostic("auto", f"{text}.", method=name)
+    if name != default:
+        text += (
+            f", at which {default!r} can reject about {percent(default_size)} of true hypotheses"
+        )
+    text += "."
+    if is_liberal := bool(severity_of_size(size)):
+        text += (
+            " None of its choices holds its level at all variances there. This one comes closest, "
+            f"and can reject about {percent(size)}."
+        )
+    severity = Severity.CAUTION if is_liberal else Severity.INFO
+    return Diagnostic("auto", text, severity, method=name, size=float(size))

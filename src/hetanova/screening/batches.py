@@ -9,7 +9,7 @@ import numpy as np
 
 from hetanova.arguments import generator, listing
 from hetanova.arrays import Array, GroupMoments, Samples
-from hetanova.diagnostics.size import batch_notes
+from hetanova.diagnostics.advice import batch_notes
 from hetanova.effects.shares import omega_squared
 from hetanova.fits.anova_result import TEST_COLUMNS
 from hetanova.inference.outcome import Outcome

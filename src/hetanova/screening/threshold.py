@@ -9,7 +9,7 @@ import numpy as np
 
 from hetanova.arrays import Array, GroupMoments
 from hetanova.diagnostics.tail_size_notes import Kind
-from hetanova.diagnostics.variances import moderated_together
+from hetanova.diagnostics.variances import shrunken_together
 
 _MOST_DESIGNS, _MOST_KINDS = 1000, 4
 
@@ -33,7 +33,7 @@ class Designs:
         for k in sorted(counts, key=counts.__getitem__, reverse=True)[:_MOST_KINDS]:
             some = np.linspace(0, counts[k] - 1, min(counts[k], _MOST_DESIGNS)).astype(int)
             nobs, variances = (np.vstack(part)[some] for part in zip(*self._parts[k], strict=True))
-            yield counts[k], nobs.astype(float), moderated_together(nobs, variances)
+            yield counts[k], nobs.astype(float), shrunken_together(nobs, variances)
 
 
 def reached_level(pvalues: Array, adjusted: Array, adjust: str, alpha: float) -> float:
