@@ -19,6 +19,7 @@ from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
 from hetanova.linear import box
 from hetanova.linear.likelihood import RestrictedLikelihood, RotatedData
 from hetanova.linear.ols import LeastSquares
+from hetanova.linear.reference import REML_METHODS
 from hetanova.linear.rotation import RotatedRows
 from hetanova.sscp import CellSSCP, ModelMatrix
 
@@ -82,7 +83,7 @@ class DenseModel:
 
     def fit(self, y: Array, method: str) -> Batch:
         """Fit each row of y, by REML if the model has groups and the method can take them."""
-        if self.groups is None or method in ("classic", "anova_type", "bell_mccaffrey"):
+        if self.groups is None or method not in REML_METHODS:
             return self._least_squares(y, method)
         return self._reml(y, method, self.groups)
 
@@ -110,9 +111,9 @@ class DenseModel:
             a1, a2 = self._a1_a2(variances @ self.hat**2 / np.maximum(self.leverages, 1e-300))
         else:
             a1, a2 = self._a1_a2(np.ones(len(g)))
-        if method == "anova_type":
+        if method in box.PRIOR_DF:
             traces = box.Traces(variances @ (g**2).sum(1), (covariance**2).sum((1, 2)), a1, a2)
-            given = q, traces, pooled, df, box.shortfall
+            given = q, traces, pooled, df, box.PRIOR_DF[method]
             return Batch(y @ g, lambda z: box.box_outcome((z**2).sum(-1), *given))
         return Batch(y @ g, _wald_test(method, covariance, a1, a2))
 
@@ -176,11 +177,7 @@ def _wald_test(method: str, covariance: Array, a1: Array, a2: Array) -> Callable
     if method == "cochran":
         return lambda z: chi2_outcome(wald(z), q)
     if method == "bell_mccaffrey":
-        return lambda z: f_outcome(
-            wald(z) * (q * (q + 1) / a2 - q + 1) * a2 / (q * q * (q + 1)),
-            q,
-            q * (q + 1) / a2 - q + 1,
-        )
+        return lambda z: ddf.hotelling_outcome(wald(z), q, a2)
     if method == "kenward_roger" and q > 1:
         return lambda z: ddf.kenward_roger_outcome(wald(z), q, a1, a2)
     return lambda z: ddf.johansen_outcome(wald(z), q, a1, a2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -23,7 +22,6 @@ from hetanova.effects.effect import Effect, Residuals, linear_effect
 from hetanova.effects.shares import Scatter, Squares
 from hetanova.errors import NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
-from hetanova.fits.cells_thin import POOLING_ADVICE, THIN_GROUPS
 from hetanova.fits.coefficients import CoefficientFit, independent_rows
 from hetanova.fits.fit import (
     Estimation,
@@ -35,10 +33,13 @@ from hetanova.fits.fit import (
 from hetanova.fits.linear_models import LinearModels, is_unweighted, kind_of
 from hetanova.fits.linear_regression import LinearRegression
 from hetanova.inference.estimates import Estimates
+from hetanova.inference.method import Method
+from hetanova.inference.thin_groups import POOLING_ADVICE, THIN_GROUPS, exact_note
 from hetanova.linear import Reml, Sandwich
 from hetanova.linear.base import OrthonormalHypothesis
+from hetanova.linear.box import PRIOR_DF
 from hetanova.linear.ols import AbsorbedLeastSquares, BlockProjection
-from hetanova.oneway.methods import Method, get_method
+from hetanova.oneway.methods import get_method
 from hetanova.references import OWN
 from hetanova.storage import Record
 
@@ -91,24 +92,23 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             as_linear(design), variance_by, thin_groups == "pool"
         )
         method, self._choice = self._models.choose(method, variance_by is not None)
-        self.method, self._kind = get_method(method, options), kind_of(method, variance_by)
-        if method == "moderated":
-            self.method = replace(self.method, title="Moderated ANOVA-type test")
+        get_method(method, options)
+        self._kind = kind_of(method, variance_by)
         self._fitted = self._models.get(self._kind, method)
         self._model, self._span = self._fitted.model, self._models.span
-        self._row, self._linear = self._model.methods[method], self._models.design
+        self.method, self._linear = self._model.methods[method], self._models.design
         self.regression = LinearRegression(self._models, self._fitted, self.estimates)
 
     @cached_property
     def estimation(self) -> Estimation:  # type: ignore[override]
         """How the variances and the df are found. The references depend on the errors' model."""
-        row, is_reml = self._row, self._kind is Reml
+        is_reml = self._kind is Reml
         taken = " (the formula's cells)" if self._models.variance_by is None else ""
         return Estimation(
             "REML" if is_reml else "least squares",
             self._model.covariance_name(self.method.name),
-            row.df_name,
-            row.sources or self.method.sources,
+            self.method.df_name,
+            self.method.sources,
             separate=(f"one variance for each {self._fitted.groups.title}{taken}",) * is_reml,
         )
 
@@ -157,11 +157,8 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         found = []
         if isinstance(self._model, Sandwich | Reml):
             assessment = self._models.assess(self._fitted, restated.rows)
-            subject = "Welch's test" if name == "welch" else self.method.subject
-            found = assessment.diagnostics(name, subject, outcome.df_denom)
-        own = [_OWN_BOX_TEST if self._row.prior_df else _OWN_TEST] * (
-            OWN in self.estimation.sources
-        )
+            found = assessment.diagnostics(name, self.method.subject, outcome.df_denom)
+        own = [_OWN_BOX_TEST if name in PRIOR_DF else _OWN_TEST] * (OWN in self.estimation.sources)
         return result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
 
     def _stops_every_test(self, omnibus_rows: Array) -> bool:
@@ -199,6 +196,9 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             return what
         if (self._model.products.nobs[cells] == 1).all():
             return f"groups of one row, which have no variance: {self._fitted.name(cells)}"
+        constant = self._models.constant
+        if constant is not None and constant[self._fitted.parents][cells].all():
+            return f"groups that are constant, and so have no variance: {self._fitted.name(cells)}"
         return f"{what}, in {self._fitted.name(cells)}"
 
     def with_method(self, method: str | None, options: Mapping[str, Any]) -> LinearFit:
@@ -235,7 +235,7 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         rows = np.asarray(rows)
         if not rows.any() or not self._span.estimable(rows).all():
             raise NotApplicableError("An effect size needs an effect that the data can estimate.")
-        if self._row.prior_df is not None:
+        if self.method.name in PRIOR_DF:
             zeros = np.zeros(len(rows))
             given = independent_rows(self._models.on_kept(rows), zeros, self._models.level(rows))
             return self._effect_of_f(self._model.orthonormal(*given))
@@ -299,7 +299,12 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
                 "really vary more than the rest, the p-values are too small."
             )
             found.append(Diagnostic("borrowed_variance", text, Severity.CAUTION))
-        is_plain_hc2 = isinstance(model, Sandwich) and self._row.prior_df is None
+        if (
+            not model.pools
+            and (exact := self._models.exact[self._fitted.parents] & ~model.thin).any()
+        ):
+            found.append(exact_note(self._fitted.name(exact)))
+        is_plain_hc2 = isinstance(model, Sandwich) and self.method.name not in PRIOR_DF
         if is_plain_hc2 and self._linear.is_in_blocks and self._linear.blocking is not None:
             # With two rows a block, both share one residual, and HC2 is the paired t-test's.
             found += [_INCONSISTENT] * bool(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from hetanova.diagnostic import Diagnostic
 from hetanova.diagnostics.linear_size import Assessment
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.coefficient_rows import KeptColumns
+from hetanova.inference.thin_groups import exact_groups
 from hetanova.linear import (
     Absorbed,
     LinearModel,
@@ -89,6 +90,37 @@ class LinearModels(KeptColumns):
         self.saved_diagnostics: dict[str, list[str]] = {}
         self._by_kind: dict[str, FittedModel] = {}
 
+    @cached_property
+    def exact(self) -> Array:
+        """The cells that are a control to which the others were normalised."""
+        return exact_groups(self.dataset.group_moments) & (not self.pool_thin)
+
+    @cached_property
+    def constant(self) -> Array | None:
+        """The cells of any level whose responses are all the same; None if there are none.
+
+        A covariate or another factor leaves such rows small residuals, which say nothing of their
+        variance. In blocks, where ties are common, the test borrows as it needs to.
+        """
+        moments, design = self.dataset.group_moments, self.design
+        if moments.variances.all() or design.is_in_blocks:
+            return None
+        constant, means = np.zeros(len(moments.nobs), bool), moments.means
+        for factors in {term.factors for term in design.terms if not term.covariates} - {()}:
+            levels = distinct_rows(design.places[:, factors])[1]
+            first = np.unique(levels, return_index=True)[1][levels]
+            varies = np.bincount(levels, (moments.variances > 0) | (means != means[first]))
+            constant |= ((varies == 0) & (np.bincount(levels, moments.nobs) > 1))[levels]
+        constant &= ~self.exact
+        return constant if constant.any() else None
+
+    @property
+    def _borrows(self) -> bool:
+        """A constant group is refused only where it would be without the covariates."""
+        n_factors = len(self.design.codes)
+        has_cell_means = any(len(term.factors) == n_factors for term in self.design.terms)
+        return self.pool_thin or (not has_cell_means and self.constant is not None)
+
     def choose(self, method: str, by_groups: bool) -> tuple[str, list[Diagnostic]]:
         """Settle the test from the design alone, and say what "auto" chose."""
         if method == "moderated" and not (self.design.is_in_blocks or by_groups):
@@ -141,6 +173,10 @@ class LinearModels(KeptColumns):
         """Give the fitted model of one kind. The ANOVA-type test absorbs many small blocks."""
         if method in Absorbed.methods and self.design.blocking is not None:
             kind = Absorbed
+        # As among groups, this test lets a constant group borrow unasked.
+        if kind is Sandwich and method == "anova_type" and self.constant is not None:
+            known = self._by_kind.get(kind.kind)
+            return known if known and known.model.borrows else self._least_squares(kind, method)
         if kind.kind not in self._by_kind:
             fit = self._reml if kind is Reml else partial(self._least_squares, kind)
             self._by_kind[kind.kind] = fit(method)
@@ -156,8 +192,10 @@ class LinearModels(KeptColumns):
             assert design.blocking is not None
             model = Absorbed(design.blocking, products)
         else:
-            borrows = self.pool_thin or design.is_in_blocks
-            model = Sandwich(self.matrix, products, self._hc2_rows(products, method), borrows)
+            borrows = self._borrows or design.is_in_blocks
+            borrows |= method == "anova_type" and self.constant is not None
+            rows = self._hc2_rows(products, method)
+            model = Sandwich(self.matrix, products, rows, borrows, constant=self.constant)
         return FittedModel(model, dataset.grouping, cells, cells)
 
     def _hc2_rows(self, products: CellSSCP, method: str) -> tuple[Array, Array, Array] | None:
@@ -200,7 +238,9 @@ class LinearModels(KeptColumns):
                 f"{len(groups):,} groups.",
                 "Merge some, or use 'welch', which needs no groups.",
             )
-        model = Reml(self._on(parents), about(products, self.origin), owners, self.pool_thin)
+        constant = None if self.constant is None else self.constant[parents]
+        products = about(products, self.origin)
+        model = Reml(self._on(parents), products, owners, self._borrows, constant=constant)
         return FittedModel(model, groups, parents, owners, codes)
 
     def _on(self, parents: Array) -> ModelMatrix:

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from hetanova.linear.absorbed import Absorbed
-from hetanova.linear.base import LinearMethod, LinearModel
+from hetanova.linear.base import LinearModel
 from hetanova.linear.pooled import Pooled
 from hetanova.linear.reml import Reml, has_own_variances
 from hetanova.linear.sandwich import Sandwich
 
 __all__ = [
     "Absorbed",
-    "LinearMethod",
     "LinearModel",
     "Pooled",
     "Reml",

@@ -7,30 +7,22 @@ HC2 is not consistent there, for every residual holds a fixed share of its block
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 import scipy
 
 from hetanova.arrays import Array
 from hetanova.linear import box, reference
-from hetanova.linear.base import LinearMethod, LinearModel, OrthonormalHypothesis
+from hetanova.linear.base import LinearModel, OrthonormalHypothesis
 from hetanova.linear.hc2_df import chunks
 from hetanova.linear.ols import AbsorbedLeastSquares, Blocking, BlockProjection, triangle
-from hetanova.references import OWN
 from hetanova.sscp import CellSSCP
 
 _FULL_LEVERAGE = 1 - 1e-8
 # A quiet treatment's own variance is a small difference of noisy terms. This cap on the squared
 # correlation of the grand mean with the contrasts keeps a marginal mean's error away from zero.
 _MOST_CORRELATION = 0.5
-_SOURCES = (OWN, "Box 1954", "Huynh 1976", "Bell 2002")
-
-
-def _df(model: Absorbed, rows: Array) -> Array:
-    return model.df(rows)
 
 
 class Absorbed(LinearModel):
@@ -41,14 +33,7 @@ class Absorbed(LinearModel):
 
     kind = "absorbed"
     ols: AbsorbedLeastSquares
-    methods: ClassVar[Mapping[str, LinearMethod]] = {
-        "anova_type": LinearMethod(
-            reference.anova_type, _df, box.DF_NAME, sources=_SOURCES, prior_df=box.shortfall
-        ),
-        "moderated": LinearMethod(
-            reference.moderated, _df, box.DF_NAME, sources=_SOURCES, prior_df=box.moderation
-        ),
-    }
+    methods = reference.box_methods("Bell 2002")
 
     def __init__(self, blocking: Blocking, products: CellSSCP) -> None:
         super().__init__(blocking, products, pool_thin=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from hetanova.arrays import Array
 from hetanova.diagnostic import Diagnostic
 from hetanova.inference.estimates import Estimates
+from hetanova.inference.method import Method
 from hetanova.inference.outcome import Outcome
 from hetanova.linear import box
 from hetanova.linear.ols import AbsorbedLeastSquares, Blocking, BlockProjection, LeastSquares
@@ -19,6 +20,8 @@ from hetanova.storage.schema import FIELDS
 
 # A cell with less than this share of an estimate's squared weights has only rounding errors.
 _NO_SHARE = 1e-18
+# Under these methods, REML's covariance goes without Kenward and Roger's correction.
+UNADJUSTED = "satterthwaite", "cochran"
 _NO_VARIATION = Diagnostic(
     "exact_fit", "The model fits the data exactly, which leaves no variation to test against."
 )
@@ -50,23 +53,6 @@ class OrthonormalHypothesis(NamedTuple):
         return float(whitened @ whitened)
 
 
-class LinearMethod(NamedTuple):
-    """One row of a model's table. Each function takes the model first.
-
-    `test` takes an OrthonormalHypothesis and the `options`. `df` takes rows of G and gives each
-    one's df. Under a method that is not `adjusted`, REML's covariance goes without Kenward and
-    Roger's correction. A summary shows `df_name`.
-    """
-
-    test: Callable[..., Outcome]
-    df: Callable[..., Array]
-    df_name: str
-    options: tuple[str, ...] = ()
-    adjusted: bool = True
-    sources: tuple[str, ...] = ()  # if not those of the method of this name for cell means
-    prior_df: box.PriorDf | None = None  # what each variance borrows from the pooled one
-
-
 def fields_of(name: str, value: Any) -> dict[str, Any]:
     """Write a named tuple under the keys that the schema pins."""
     return {key: getattr(value, attribute) for key, attribute in FIELDS[name].items()}
@@ -86,7 +72,7 @@ class LinearModel(ABC):
     """Estimates and tests for any L. `thin` marks the cells that have no variance of their own."""
 
     kind: ClassVar[str]
-    methods: ClassVar[Mapping[str, LinearMethod]]
+    methods: ClassVar[Mapping[str, Method]]
     pools: ClassVar[bool] = False
     notes: tuple[str, ...] = ()
 
@@ -174,10 +160,9 @@ class LinearModel(ABC):
     def covariance(self, matrix: Array, method: str | None = None) -> Array:
         """Give the covariance of ``L @ coefficients``; NaN where it is unknown."""
         rows, lengths = self.ols.directions(matrix)
-        chosen = None if method is None else self.methods[method]
-        factor = self.cov_factor(rows, chosen is None or chosen.adjusted)
-        if chosen is not None and chosen.prior_df is not None:
-            share = self._pooled_share(rows, (factor**2).sum(0), chosen)[0]
+        factor = self.cov_factor(rows, method not in UNADJUSTED)
+        if method in box.PRIOR_DF:
+            share = self._pooled_share(rows, (factor**2).sum(0), method)[0]
             pooled = rows.T * np.sqrt(share * self.ols.variance)
             factor = np.vstack([factor * np.sqrt(1 - share), pooled])
         factor = factor * np.where(self._unknown(rows), np.nan, lengths)
@@ -187,26 +172,27 @@ class LinearModel(ABC):
     @np.errstate(all="ignore")
     def estimates(self, matrix: Array, method: str) -> Estimates:
         """Estimate ``L @ coefficients``, row by row."""
-        chosen = self.methods[method]
         rows, lengths = self.ols.directions(matrix)
         known = np.where(self._unknown(rows), np.nan, 1)
-        factor = self.cov_factor(rows, chosen.adjusted)
+        factor = self.cov_factor(rows, method not in UNADJUSTED)
         variances = np.einsum("ij,ij->j", factor, factor)
-        if chosen.prior_df is None:
-            df = chosen.df(self, rows)
+        if method not in box.PRIOR_DF:
+            df = self._row_df(rows, method)
         else:
-            share, df = self._pooled_share(rows, variances, chosen)
+            share, df = self._pooled_share(rows, variances, method)
             variances = (1 - share) * variances + share * self.ols.variance
         se, df = np.sqrt(variances) * lengths, np.where(lengths > 0, df, self.df_resid)
         return Estimates(matrix @ self.coefficients, se * known, df * known)
 
+    def _row_df(self, rows: Array, method: str) -> Array:
+        row_df = self.methods[method].row_df
+        assert row_df is not None
+        return row_df(self, rows)
+
     @np.errstate(all="ignore")
-    def _pooled_share(
-        self, rows: Array, variances: Array, method: LinearMethod
-    ) -> tuple[Array, Array]:
-        assert method.prior_df is not None
-        df = np.where(box.is_nil(variances, self.ols.variance), 0, method.df(self, rows))
-        return box.pooled_share(df, method.prior_df, self.df_resid)
+    def _pooled_share(self, rows: Array, variances: Array, method: str) -> tuple[Array, Array]:
+        df = np.where(box.is_nil(variances, self.ols.variance), 0, self._row_df(rows, method))
+        return box.pooled_share(df, box.PRIOR_DF[method], self.df_resid)
 
     @np.errstate(all="ignore")
     def orthonormal(self, matrix: Array, value: Any = 0.0) -> OrthonormalHypothesis:

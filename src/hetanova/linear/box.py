@@ -13,27 +13,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hetanova.arrays import Array
+from hetanova.inference.ddf import box_epsilon
 from hetanova.inference.outcome import Outcome, f_outcome
 
 # From a variance's own df, the df with which the pooled variance is averaged in.
 PriorDf: TypeAlias = Callable[[Any], Any]
 
-DF_NAME = "Bell and McCaffrey's, topped up from the pooled variance"
 # Ten blocks give a paired t-test this many df, so from there on nothing is borrowed.
 _ENOUGH_DF = 9
 # Four for each of two groups, as 'moderated' allows independent groups at most.
 _MODERATED_DF = 8
-
-
-def shortfall(df: Any) -> Any:
-    """Borrow only the df that a variance lacks."""
-    return np.maximum(_ENOUGH_DF - df, 0)
-
-
-def moderation(df: Any) -> Any:
-    """Borrow some df however many a variance has."""
-    return np.maximum(_ENOUGH_DF - df, _MODERATED_DF)
+PRIOR_DF: dict[str, PriorDf] = {
+    "anova_type": lambda df: np.maximum(_ENOUGH_DF - df, 0),
+    "moderated": lambda df: np.maximum(_ENOUGH_DF - df, _MODERATED_DF),
+}
 
 
 def pooled_share(df: Any, prior_df: PriorDf, df_resid: float) -> tuple[Any, Any]:
@@ -52,18 +45,6 @@ class Traces(NamedTuple):
     a1: float
     a2: float
 
-    def epsilon(self, q: int) -> Array:
-        """Estimate (tr V)^2 / (q tr V^2) as a ratio of unbiased estimates.
-
-        They are exactly unbiased if V is Wishart, so that A1 = 2 q / df and A2 = q (q + 1) / df.
-        """
-        a, c = self.a1 / q, (self.a2 - self.a1 / 2) / q**2
-        first = (1 + a / 2) * self.trace**2 - a * self.square_trace
-        second = self.square_trace - c * self.trace**2
-        is_known = second > 1e-9 * self.square_trace
-        ratio = np.where(is_known, first, q) / np.where(is_known, second, 1) / q
-        return np.clip(ratio, 1 / q, 1)
-
 
 def box_outcome(
     squares: Any, q: int, traces: Traces, pooled: Any, df_resid: float, prior_df: PriorDf
@@ -71,7 +52,8 @@ def box_outcome(
     """Test a sum of squares on q df, for one data set or a batch."""
     df = np.where(is_nil(traces.trace / q, pooled), 0, 2 * q**2 / traces.a1)
     share, df = pooled_share(df, prior_df, df_resid)
-    variance, epsilon = (1 - share) * traces.trace / q + share * pooled, traces.epsilon(q)
+    variance = (1 - share) * traces.trace / q + share * pooled
+    epsilon = box_epsilon(traces.trace, traces.square_trace, q, traces.a1, traces.a2)
     return f_outcome(squares / q / variance, q * epsilon, df * epsilon)
 
 

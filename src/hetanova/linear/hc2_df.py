@@ -25,10 +25,11 @@ _CHUNK = 1 << 21
 # An elementwise operation takes about as long as this many terms of a matrix product.
 _ELEMENTWISE = 16
 _TABULATED = 4
-# Past this many operations, ample df are estimated from a sample of the points.
-_QUICK_WORK = 1e10
-_SAMPLED = 384
-_AMPLE_DF = 30
+# Past this many operations, df that are sure to be ample are approximated. From 100 df on, no
+# error in them changes a 95% interval's width by more than 1.3%.
+_QUICK_WORK = 2e9
+_AMPLE_DF = 100
+_INFLUENTIAL = 128
 _MOST_WORK = 5e11
 
 
@@ -130,15 +131,18 @@ class QuarticSums(NamedTuple):
         n, p = self.points.shape
         n_pairs = p * (p + 1) // 2
         by_rows, by_moments = n * len(rows) * min(n, n_pairs), (2 * n + len(rows)) * n_pairs**2
-        if min(by_rows, by_moments) > _QUICK_WORK and self.weights.min() >= 0 and n > 3 * _SAMPLED:
-            sums = self._sampled(rows)
-            exact = np.flatnonzero(sums > 1 / _AMPLE_DF)
-        elif by_moments < by_rows / 2 and by_rows > 1e7:
+        work = min(by_rows, by_moments)
+        if work > _QUICK_WORK and (sums := self._if_ample(rows)) is not None:
+            return sums
+        _check_work(work, f"{len(rows):,} estimates from {p:,} coefficients")
+        if by_moments < by_rows / 2 and by_rows > 1e7:
             return self._by_moments(rows)
-        else:
-            sums, exact = np.empty(len(rows)), np.arange(len(rows))
-        for some in chunks(len(exact), n, 4 * _CHUNK):
-            sums[exact[some]] = self._of_squares((self.points @ rows[exact[some]].T) ** 2)
+        return self._by_rows(rows)
+
+    def _by_rows(self, rows: Array) -> Array:
+        sums = np.empty(len(rows))
+        for some in chunks(len(rows), len(self.points), 4 * _CHUNK):
+            sums[some] = self._of_squares((self.points @ rows[some].T) ** 2)
         return sums
 
     def _by_moments(self, rows: Array) -> Array:
@@ -154,33 +158,37 @@ class QuarticSums(NamedTuple):
             sums[some] = np.einsum("ij,ij->i", products @ form, products)
         return sums
 
-    def _sampled(self, rows: Array) -> Array:
-        """Estimate ``sum v^2 g^4 M_ii``, which exceeds the sum by a share of about the leverage.
+    def _if_ample(self, rows: Array) -> Array | None:
+        """Approximate the sums, if all but a few points have too little leverage to matter.
 
-        The points that could dominate it are all taken, and of the others an even sample.
+        Those few are summed as they are, and the others as if their g were normal. Rows whose df
+        may yet be small are summed exactly.
         """
-        h = (self.points**2).sum(1)
-        weights = self.squares + self.weights**2 * h * np.where(self.high, 1 - h, 1)
-        order = np.argsort(-weights * h**2)
-        certain = np.union1d(order[:_SAMPLED], np.argsort(-h)[:_SAMPLED])
-        rest = order[~np.isin(order, certain)]
-        sample = rest[((np.arange(_SAMPLED) + 0.5) * len(rest) / _SAMPLED).astype(int)]
-        weights = np.concatenate([weights[certain], weights[sample] * len(rest) / _SAMPLED])
-        points, sums = self.points[np.concatenate([certain, sample])], np.empty(len(rows))
-        for some in chunks(len(rows), len(points), 1 << 18):
-            g = rows[some] @ points.T
-            g *= g
-            sums[some] = (g * g) @ weights
+        if self.weights.min() < 0 or len(self.points) < 2 * _INFLUENTIAL:
+            return None
+        scaled = self.points * np.sqrt(self.weights)[:, None]
+        leverages = np.einsum("ij,ij->i", scaled @ np.linalg.pinv(scaled.T @ scaled), scaled)
+        order = np.argsort(-leverages)
+        if (largest := leverages[order[_INFLUENTIAL]]) > 0.8 / _AMPLE_DF:
+            return None
+        few, rest = scaled[order[:_INFLUENTIAL]], scaled[order[_INFLUENTIAL:]]
+        parts = (rows @ few.T) ** 2
+        sums = np.einsum("ij,ij->i", parts, parts)
+        squared_share = np.einsum("ij,ij->i", rows @ (rest.T @ rest), rows) ** 2
+        doubtful = sums + largest * squared_share > 1 / _AMPLE_DF
+        sums += 3 * squared_share / len(rest)
+        sums[doubtful] = self._by_rows(rows[doubtful])
         return sums
 
     @progress_bar(None, "steps")
     def joint(self, rows: Array) -> tuple[float, float]:
         """Sum ``|g_i|^2 |g_j|^2`` and ``(g_i' g_j)^2``, each times ``v_i v_j M_ij^2``."""
-        self._check_work(len(rows))
+        (n, p), q = self.points.shape, len(rows)
+        work = n * min(n * (p + q + 2 * _ELEMENTWISE), q * q * p * p / 2)
+        _check_work(work, f"a test of {q:,} of {p:,} coefficients")
         g = self.points @ rows.T
         norms = np.einsum("ij,ij->i", g, g)
         first = float(self._of_squares(norms[:, None])[0])
-        q = len(rows)
         if q == 1:
             return first, first
         second = self.squares @ norms**2
@@ -195,15 +203,6 @@ class QuarticSums(NamedTuple):
                 second += 2 * norms.sum() - norms[0]
                 advance(1, "steps")
         return first, float(second)
-
-    def _check_work(self, q: int) -> None:
-        n, p = self.points.shape
-        if n * min(n * (p + q + 2 * _ELEMENTWISE), q * q * p * p / 2) > _MOST_WORK:
-            raise NotApplicableError(
-                f"The df of a test of {q:,} of {p:,} coefficients would need more than "
-                f"{_MOST_WORK:.0e} operations, which is the limit.",
-                "'classic' and 'kenward_roger' need no sum over pairs of rows.",
-            )
 
     def _of_squares(self, values: Array) -> Array:
         sums = self.squares @ values**2
@@ -233,6 +232,15 @@ class QuarticSums(NamedTuple):
             if len(positions) < len(direct):
                 kernel *= 2 - direct
             yield chosen, kernel
+
+
+def _check_work(work: float, what: str) -> None:
+    if work > _MOST_WORK:
+        raise NotApplicableError(
+            f"The df of {what} would take about {work:.0e} operations, and the limit is "
+            f"{_MOST_WORK:.0e}.",
+            "'classic' and 'kenward_roger' need no sum over pairs of rows.",
+        )
 
 
 def _squared_norms(points: Array, columns: Array) -> Array:

@@ -128,10 +128,18 @@ class _CellBatch:
 
 @progress_bar(None, "steps")
 def hc2_sums(
-    matrix: ModelMatrix, products: CellSSCP, ols: LeastSquares, rows: RawRows | None, borrows: bool
+    matrix: ModelMatrix,
+    products: CellSSCP,
+    ols: LeastSquares,
+    rows: RawRows | None,
+    borrows: bool,
+    constant: Array | None,
 ) -> HC2Sums:
     """Find every row's leverage, residual and working variance, and sum them up."""
     batches = list(_batches(matrix, products, ols, rows))
+    if constant is not None:
+        for batch in batches:
+            batch.thin[constant[batch.cells]], batch.inflation[constant[batch.cells]] = True, 0
     meat = _root(batches, [batch.ssr * batch.inflation for batch in batches])
     for batch in batches:
         h = batch.leverages

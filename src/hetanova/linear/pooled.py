@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import ClassVar
-
 import numpy as np
 
 from hetanova.arrays import Array
 from hetanova.linear import reference
-from hetanova.linear.base import LinearMethod, LinearModel
-
-
-def residual_df(model: Pooled, rows: Array) -> Array:
-    """Give every estimate N - p df."""
-    return np.full(len(rows), model.df_resid or np.nan)
+from hetanova.linear.base import LinearModel
 
 
 class Pooled(LinearModel):
     """Least squares with the pooled variance."""
 
     kind = "pooled"
-    methods: ClassVar[Mapping[str, LinearMethod]] = {
-        "classic": LinearMethod(reference.classic, residual_df, "pooled")
-    }
+    methods = reference.POOLED_METHODS
     pools = True
 
     def covariance_name(self, method: str) -> str:

@@ -1,21 +1,28 @@
-"""The reference distributions: each refers a model's estimates and covariance to F or chi-square.
+"""Each model's table of methods, which refer its estimates and covariance to a distribution.
 
 A1 and A2 describe the error of the estimated covariance, and inference/ddf.py turns them into df.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic
 from hetanova.inference import ddf
+from hetanova.inference.method import Method
 from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
 from hetanova.linear import box
 from hetanova.linear.base import LinearModel, OrthonormalHypothesis, failure
 from hetanova.linear.bootstrap import bootstrap_test
 from hetanova.linear.ols import BlockProjection
+from hetanova.oneway.methods import METHODS
+from hetanova.references import OWN
 
 if TYPE_CHECKING:
     from hetanova.linear.absorbed import Absorbed
@@ -27,9 +34,7 @@ _SINGULAR = Diagnostic(
     "Too many residuals are zero or alike to estimate the covariance of what this hypothesis "
     "compares. 'anova_type' still applies.",
 )
-_DF_FLOORED = Diagnostic(
-    "extreme_df", "The denominator df was below 1 and was set to 1.", Severity.CAUTION
-)
+_DF_FLOORED = ddf.extreme_df("the denominator df was below 1 and was set to 1.")
 
 
 def classic(model: LinearModel, hypothesis: OrthonormalHypothesis | BlockProjection) -> Outcome:
@@ -57,9 +62,9 @@ def bell_mccaffrey(model: Sandwich, hypothesis: OrthonormalHypothesis) -> Outcom
     statistic, q = model.wald(hypothesis), hypothesis.rank
     if np.isnan(statistic):
         return failure(_SINGULAR)
-    eta = q * (q + 1) / model.a1_a2_if_equal(hypothesis.rows)[1]
-    if (df := eta - q + 1) > 1e-8:
-        return f_outcome(statistic * df / (eta * q), q, df)
+    outcome = ddf.hotelling_outcome(statistic, q, model.a1_a2_if_equal(hypothesis.rows)[1])
+    if not np.isnan(outcome.pvalue):
+        return outcome
     text = (
         f"There are too few observations to test {q} contrasts at once with it: its denominator "
         "df are not positive."
@@ -67,17 +72,9 @@ def bell_mccaffrey(model: Sandwich, hypothesis: OrthonormalHypothesis) -> Outcom
     return failure(Diagnostic("no_df", text, rank=q))
 
 
-def anova_type(
-    model: Sandwich | Absorbed, hypothesis: Any, prior_df: box.PriorDf = box.shortfall
-) -> Outcome:
-    """The sum of squares over its estimated mean, on Box's (1954) df."""
+def _box_test(model: Sandwich | Absorbed, hypothesis: Any, prior_df: box.PriorDf) -> Outcome:
     given = hypothesis.squares, hypothesis.rank, model.traces(hypothesis)
     return box.box_outcome(*given, model.ols.variance, model.df_resid, prior_df)
-
-
-def moderated(model: Sandwich | Absorbed, hypothesis: Any) -> Outcome:
-    """The same, with every variance drawn towards the pooled one."""
-    return anova_type(model, hypothesis, box.moderation)
 
 
 def reml_welch(model: Reml, hypothesis: OrthonormalHypothesis) -> Outcome:
@@ -109,3 +106,53 @@ def parametric_bootstrap(model: Reml, hypothesis: OrthonormalHypothesis, **optio
     """Refer Q to its distribution over refits to normal data with the estimated variances."""
     statistic = model.wald(hypothesis, adjusted=False)
     return bootstrap_test(model.resampler(hypothesis.rows), statistic, **options)
+
+
+def _row(
+    name: str, test: Callable[..., Outcome], row_df: Callable[..., Array], **changes: Any
+) -> dict[str, Method]:
+    """Take a one-way row. Both functions take the model, and then a hypothesis or rows of G."""
+    return {name: replace(METHODS[name], test=test, row_df=row_df, **changes)}
+
+
+def box_methods(covariance_source: str) -> dict[str, Method]:
+    """Give the rows of the ANOVA-type test, with and without moderated variances."""
+    rows = {}
+    for name, prior_df in box.PRIOR_DF.items():
+        rows |= _row(
+            name,
+            partial(_box_test, prior_df=prior_df),
+            lambda model, rows: model.df(rows),
+            title="Moderated " * (name == "moderated") + "ANOVA-type test",
+            sources=(OWN, "Box 1954", "Huynh 1976", covariance_source, "Smyth 2004"),
+            df_name="Bell and McCaffrey's, with any that are borrowed",
+        )
+    return rows
+
+
+def _welch_df(model: Sandwich, rows: Array) -> Array:
+    return model.df(rows, if_equal=False)
+
+
+def _expected_df(model: Reml, rows: Array) -> Array:
+    return np.maximum(model.df(rows), 1)
+
+
+_OURS, _THEIRS = "hetanova's own extension of Welch's", "Kenward and Roger's, for each"
+
+POOLED_METHODS = _row(
+    "classic", classic, lambda model, rows: np.full(len(rows), model.df_resid or np.nan)
+)
+HC2_METHODS = (
+    _row("welch", welch, _welch_df, df_name=_OURS, sources=(OWN, "Johansen 1980", "MacKinnon 1985"))
+    | _row("bell_mccaffrey", bell_mccaffrey, lambda model, rows: model.df(rows))
+    | _row("cochran", cochran, _welch_df, df_name=_OURS, sources=("MacKinnon 1985",))
+    | box_methods("MacKinnon 1985")
+)
+REML_METHODS = (
+    _row("kenward_roger", kenward_roger, _expected_df, df_name=_THEIRS)
+    | _row("satterthwaite", satterthwaite, lambda model, rows: model.df(rows, observed=True))
+    | _row("welch", reml_welch, _expected_df, df_name=_THEIRS, sources=(OWN, "Johansen 1980"))
+    | _row("parametric_bootstrap", parametric_bootstrap, _expected_df, df_name=_THEIRS)
+    | _row("cochran", cochran, _expected_df, df_name=_THEIRS)
+)

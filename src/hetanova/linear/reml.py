@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +18,9 @@ from hetanova.errors import NotApplicableError
 from hetanova.inference.ddf import (
     eigen_loadings,
 )
-from hetanova.inference.resampling.options import OPTIONS
 from hetanova.linear import reference
 from hetanova.linear.base import (
-    LinearMethod,
+    UNADJUSTED,
     LinearModel,
     OrthonormalHypothesis,
     attributes_of,
@@ -38,10 +37,8 @@ from hetanova.linear.likelihood import (
 )
 from hetanova.linear.ols import LeastSquares, triangle
 from hetanova.linear.rotation import RotatedRows
-from hetanova.references import OWN
 from hetanova.sscp import CellSSCP, ModelMatrix
 
-_THEIRS = "Kenward and Roger's, for each"
 _AT_ZERO = Diagnostic(
     "variance_at_zero",
     "REML puts a group's variance at zero, so that group alone decides what it shares with the "
@@ -60,42 +57,17 @@ def has_own_variances(matrix: ModelMatrix, products: CellSSCP, groups: Array) ->
     return RotatedRows(LeastSquares(matrix, products), products.nobs, groups).pure_df > 0
 
 
-def _expected_df(model: Reml, rows: Array) -> Array:
-    return np.maximum(model.df(rows), 1)
-
-
-def _observed_df(model: Reml, rows: Array) -> Array:
-    return model.df(rows, observed=True)
-
-
 class Reml(LinearModel):
     """The fit. `groups` gives each cell's variance group, from 0 to k - 1.
 
     A group is thin if it has one row, or if the model can fit its rows exactly with some to spare,
-    or if none of them leaves a residual. Under `pool_thin` it takes the pooled variance.
+    if none of them leaves a residual, or if all its cells are marked `constant`. Under `pool_thin`
+    it takes the pooled variance.
     """
 
     kind = "reml"
     _last_a1_a2: tuple[Array | None, float, float] = (None, np.nan, np.nan)
-    methods: ClassVar[Mapping[str, LinearMethod]] = {
-        "kenward_roger": LinearMethod(reference.kenward_roger, _expected_df, _THEIRS),
-        "satterthwaite": LinearMethod(
-            reference.satterthwaite,
-            _observed_df,
-            "Satterthwaite's, for each",
-            adjusted=False,
-        ),
-        "welch": LinearMethod(
-            reference.reml_welch,
-            _expected_df,
-            _THEIRS,
-            sources=(OWN, "Johansen 1980"),
-        ),
-        "parametric_bootstrap": LinearMethod(
-            reference.parametric_bootstrap, _expected_df, _THEIRS, options=OPTIONS
-        ),
-        "cochran": LinearMethod(reference.cochran, _expected_df, _THEIRS, adjusted=False),
-    }
+    methods = reference.REML_METHODS
 
     def __init__(
         self,
@@ -104,10 +76,12 @@ class Reml(LinearModel):
         groups: Array,
         pool_thin: bool = False,
         stored: RemlOptimum | None = None,
+        constant: Array | None = None,
     ) -> None:
         super().__init__(matrix, products, pool_thin)
         self.groups = np.asarray(groups, np.intp)
-        self.rotated = rotated = RotatedRows(self.ols, products.nobs, self.groups)
+        self.rotated = rotated = RotatedRows(self.ols, products.nobs, self.groups, constant)
+        self._constant = constant
         self.group_nobs = rotated.nobs
         self.likelihood = likelihood = RestrictedLikelihood(rotated, self.df_resid)
         self._data = RotatedData(rotated.residuals[None], rotated.pure_ssr[None])
@@ -174,7 +148,7 @@ class Reml(LinearModel):
 
     def covariance_name(self, method: str) -> str:
         """Name the covariance."""
-        return "Kenward-Roger" if self.methods[method].adjusted else "GLS"
+        return "Kenward-Roger" if method not in UNADJUSTED else "GLS"
 
     def _df_of_sum(self, shares: Array, cells: Array, df: Array) -> float:
         by_group = np.bincount(self.groups[cells], shares, len(self._variances))
@@ -288,6 +262,7 @@ class Reml(LinearModel):
         """Add the groups and their variances."""
         return super().record() | {
             "groups": self.groups,
+            "constant": self._constant,
             "maximum": fields_of("maximum", self._optimum),
         }
 
@@ -295,5 +270,6 @@ class Reml(LinearModel):
     def _arguments(cls, record: Mapping[str, Any]) -> dict[str, Any]:
         return {
             "groups": record["groups"],
+            "constant": record.get("constant"),
             "stored": RemlOptimum(**attributes_of("maximum", record["maximum"])),
         }

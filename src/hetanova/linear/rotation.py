@@ -25,8 +25,11 @@ class RotatedRows:
     `residuals` are the shared rows' least-squares residuals.
     """
 
-    def __init__(self, ols: LeastSquares, nobs: Array, groups: Array) -> None:
+    def __init__(
+        self, ols: LeastSquares, nobs: Array, groups: Array, constant: Array | None = None
+    ) -> None:
         k, p = groups.max() + 1, ols.basis.shape[1]
+        self._is_constant = constant is not None and np.bincount(groups, ~constant, k) == 0
         self.nobs, self.pure_ssr = np.bincount(groups, nobs, k), np.zeros(k)
         parts = []
         for members, positions in equal_sized(groups[ols.cells], k):
@@ -54,6 +57,6 @@ class RotatedRows:
 
     @property
     def thin(self) -> Array:
-        """Which groups have one row, no residual, or rows that the model can fit exactly."""
-        exact = (self.pure_df > 0) & (self.pure_ssr == 0)
+        """Which groups have one row, one value, no residual, or rows that can be fitted exactly."""
+        exact = (self.pure_df > 0) & (self.pure_ssr == 0) | self._is_constant
         return (self.nobs > 0) & ((self.nobs == 1) | (self.residual_df < 1e-9) | exact)

@@ -8,15 +8,14 @@ rows. Bell and McCaffrey take them to be equal, and `welch` estimates them.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property, partial
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hetanova.arrays import Array
 from hetanova.linear import box, reference
 from hetanova.linear.base import (
-    LinearMethod,
     LinearModel,
     OrthonormalHypothesis,
     attributes_of,
@@ -25,60 +24,22 @@ from hetanova.linear.base import (
 from hetanova.linear.hc2_df import QuarticSums, chunks
 from hetanova.linear.leverages import HC2Sums, RawRows, hc2_sums
 from hetanova.linear.ols import triangle
-from hetanova.references import OWN
 from hetanova.sscp import CellSSCP, ModelMatrix
 
-# The two kinds of working variances, as positions in a HC2Sums.
+# The two kinds of working variances, as positions in the HC2Sums.
 ESTIMATED, EQUAL = 0, 1
-_OURS = "hetanova's own extension of Welch's"
-_BOX = (OWN, "Box 1954", "Huynh 1976", "MacKinnon 1985")
-
-
-def _df(model: Sandwich, rows: Array, kind: int) -> Array:
-    return model.df(rows, kind)
 
 
 class Sandwich(LinearModel):
     """Least squares with HC2. With covariates it needs `rows`, as they were given to `products`.
 
-    A cell is thin if it has a row of leverage 1, or rows that the model fits exactly and that no
-    other residual speaks for. Under `pool_thin` those rows take the pooled variance.
+    A cell is thin if it is marked `constant`, or has a row of leverage 1, or rows that the model
+    fits exactly and that no other residual speaks for. Under `pool_thin` those rows take the pooled
+    variance.
     """
 
     kind = "sandwich"
-    methods: ClassVar[Mapping[str, LinearMethod]] = {
-        "welch": LinearMethod(
-            reference.welch,
-            partial(_df, kind=ESTIMATED),
-            _OURS,
-            sources=(OWN, "Johansen 1980", "MacKinnon 1985"),
-        ),
-        "bell_mccaffrey": LinearMethod(
-            reference.bell_mccaffrey,
-            partial(_df, kind=EQUAL),
-            "Bell and McCaffrey's, for each",
-        ),
-        "cochran": LinearMethod(
-            reference.cochran,
-            partial(_df, kind=ESTIMATED),
-            _OURS,
-            sources=("MacKinnon 1985",),
-        ),
-        "anova_type": LinearMethod(
-            reference.anova_type,
-            partial(_df, kind=EQUAL),
-            box.DF_NAME,
-            sources=_BOX,
-            prior_df=box.shortfall,
-        ),
-        "moderated": LinearMethod(
-            reference.moderated,
-            partial(_df, kind=EQUAL),
-            box.DF_NAME,
-            sources=_BOX,
-            prior_df=box.moderation,
-        ),
-    }
+    methods = reference.HC2_METHODS
 
     def __init__(
         self,
@@ -87,9 +48,12 @@ class Sandwich(LinearModel):
         rows: RawRows | None = None,
         pool_thin: bool = False,
         stored: HC2Sums | None = None,
+        constant: Array | None = None,
     ) -> None:
         super().__init__(matrix, products, pool_thin)
-        self._sums = kept = stored or hc2_sums(matrix, products, self.ols, rows, self.borrows)
+        self._sums = kept = stored or hc2_sums(
+            matrix, products, self.ols, rows, self.borrows, constant
+        )
         self._points = matrix.expand(kept.cells, kept.z) @ self.ols.transform
         self._thin_points = matrix.expand(kept.thin_cells, kept.thin_z) @ self.ols.transform
         self.thin[kept.thin_cells] = True
@@ -152,8 +116,9 @@ class Sandwich(LinearModel):
         covariance, moments = factor.T @ factor, self.a1_a2_if_equal(hypothesis.rows)
         return box.Traces(covariance.trace(), (covariance**2).sum(), *moments)
 
-    def df(self, rows: Array, kind: int) -> Array:
+    def df(self, rows: Array, if_equal: bool = True) -> Array:
         """Give 2 / A1, Satterthwaite's df, for each row of G on its own."""
+        kind = EQUAL if if_equal else ESTIMATED
         rows = rows / np.linalg.norm(self._expected(rows, kind), axis=0)[:, None]
         sums = self._quartics(kind).each(rows)
         if self._lends:
@@ -179,6 +144,9 @@ class Sandwich(LinearModel):
             fourth = ((u @ self._points.T) ** 2) ** 2 @ self._sums.weights[EQUAL]
             df[cells] = np.maximum(h**2 / fourth, 1)
         missing = ~(variances > 0) | (self.thin & ~(variances > ols.noise**2)) | np.isnan(df)
+        missing |= self.thin & (
+            np.bincount(self._sums.cells, self._sums.weights[EQUAL], len(nobs)) == 0
+        )
         variances[missing] = ols.variance if self.borrows else np.nan
         df[missing] = ols.df if self.borrows else np.nan
         return variances, df
