@@ -39,7 +39,10 @@ class Diagnostic(Stored, str, tag="diagnostic"):
     def __new__(
         cls, code: str, text: str, severity: Severity = Severity.INFO, /, **figures: Any
     ) -> Self:
-        """Take figures that can be stored: numbers, text and tuples of them."""
+        """Take figures that can be stored: numbers, text and tuples of them.
+
+        A sentence that names subjects gives `stored_text=`, which takes its place in a file.
+        """
         self = super().__new__(cls, text)
         self.code, self.severity, self.figures = code, severity, figures
         return self
@@ -49,8 +52,9 @@ class Diagnostic(Stored, str, tag="diagnostic"):
         return Diagnostic(self.code, f"{subject}: {self}", self.severity, **self.figures)
 
     def _record(self) -> Record:
-        kept = {"code": self.code, "severity": int(self.severity), "figures": self.figures}
-        return Record("diagnostic", text=str(self), **kept)
+        figures = dict(self.figures)
+        text, severity = figures.pop("stored_text", str(self)), int(self.severity)
+        return Record("diagnostic", code=self.code, text=text, severity=severity, figures=figures)
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:

@@ -77,9 +77,10 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
         self._units = "row" if cluster is None else ":".join(map(str, as_names(cluster)))
         self.estimation = Estimation(
             "least squares" if weights is None else f"least squares weighted by {weights}",
-            "HC2" if cluster is None else f"CR2 (clustered by {self._units})",
+            "HC2" if cluster is None else "CR2",
             "Bell and McCaffrey's, for each",
             ("Bell 2002", "Pustejovsky 2018"),
+            clusters=((self._units, len(self._model.starts)),) * (cluster is not None),
         )
 
     def _check_method(self, method: str | None) -> None:

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from hetanova.errors import NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.regression import Regression
 from hetanova.inference.estimates import Estimates
+from hetanova.inference.method import Method
 from hetanova.inference.outcome import Outcome
 from hetanova.storage import Record
 
@@ -38,36 +39,13 @@ class UntestableError(NotApplicableError):
     """A hypothesis that these data cannot test, though they can test others."""
 
 
-class FittedMethod(Protocol):
-    """What the code above the fits may know of a row in a table of methods."""
-
-    @property
-    def name(self) -> str:
-        """What the user passes as ``method=``."""
-
-    @property
-    def title(self) -> str:
-        """The test's name in a report."""
-
-    @property
-    def symbol(self) -> str:
-        """The letter of its statistic."""
-
-    @property
-    def pools(self) -> bool:
-        """Whether it takes the variances to be equal."""
-
-    @property
-    def options(self) -> tuple[str, ...]:
-        """The options that it takes."""
-
-
 class Estimation(NamedTuple):
     """The three choices that make a fit, by name, and what they estimate. `report` words them.
 
     `separate` lists the variances that each group has for itself, and `shared` those that the
     groups are assumed to have in common, each as a noun phrase. After a rank test, what the tests
-    `compare` is not the `estimand`. `sources` are keys of references.py.
+    `compare` is not the `estimand`. `sources` are keys of references.py. `clusters` names and
+    counts the units whose rows are correlated; with any, no error may be taken from a cell's SD.
     """
 
     estimator: str
@@ -79,6 +57,7 @@ class Estimation(NamedTuple):
     estimand: str = "mean"
     compares: str = "mean"
     tests_hypotheses: bool = True
+    clusters: tuple[tuple[str, int], ...] = ()
 
 
 class Counts(NamedTuple):
@@ -112,7 +91,7 @@ class Fit(ABC):
 
     dataset: Dataset
     design: Design
-    method: FittedMethod
+    method: Method
     options: Mapping[str, Any]
     estimation: Estimation
     regression: Regression
@@ -256,7 +235,7 @@ def untested(fit: Fit, hypothesis: str, reason: str, rank: float = math.nan) -> 
     return result_of(fit, outcome, hypothesis, [Diagnostic("untested", reason)])
 
 
-def kept_options(fit: Fit, method: FittedMethod, options: Mapping[str, Any]) -> dict[str, Any]:
+def kept_options(fit: Fit, method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
     """Join new options to those of the fit that still apply under `method`."""
     kept = {name: value for name, value in fit.options.items() if name in method.options}
     if {"rtol", "max_resamples", "n_resamples"} & set(options):
