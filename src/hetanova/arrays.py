@@ -79,6 +79,14 @@ class GroupMoments(NamedTuple):
         """The standard deviations in the data's units; NaN for a group of one."""
         return np.where(self.nobs > 1, np.sqrt(self.variances), np.nan) * self.scale
 
+    def about_means(self) -> GroupMoments:
+        """Anchor each group at its mean, which is no row's own value, and lose no digit."""
+        means = self.anchors + self.offsets
+        # Knuth's two-sum gives the rounding error of that addition exactly.
+        share = means - self.anchors
+        errors = (self.anchors - (means - share)) + (self.offsets - share)
+        return self._replace(anchors=means, offsets=errors)
+
     def standardized(self) -> tuple[Moments, Any]:
         """Shift and rescale so that the largest variance is near 1; also give the new unit."""
         spread = power_of_two(np.sqrt(self.variances.max(-1, keepdims=True)))

@@ -207,7 +207,7 @@ def test_a_test_that_still_runs_notes_the_doubt():
     "pair", [("dose 1", "dose 2"), ("arm A", "arm B"), ("CD4+", "CD4-"), ("male", "female")]
 )
 def test_a_real_group_of_one_is_not_called_a_slip(pair):
-    with refused("still apply") as caught:
+    with refused("only one observation") as caught:
         frame_of(**{pair[0]: a, "other": b, pair[1]: [3]}).hetanova.welch("y", "g")
     assert "slip" not in str(caught.value)
 

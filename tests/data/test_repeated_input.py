@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hetanova import HetanovaError, HetanovaWarning
 from hetanova.data.repeated import read_multivariate, read_repeated
+from hetanova.diagnostic import Severity, with_code
 
 TIMES = ["t0", "t1", "t2"]
 VALUES = np.random.default_rng(0).normal(size=(12, 3)).round(3)
@@ -46,7 +47,7 @@ def test_absent_rows_and_blanks_drop_the_same_subjects_in_any_order(order, lost)
 
 
 def test_dropped_subjects_are_counted_and_named():
-    assert read(LONG.drop([1, 30])).losses.notes() == [
+    assert read(LONG.drop([1, 30])).losses.notes()[:1] == [
         "Subjects 102, 107 were dropped for missing values."
     ]
 
@@ -208,3 +209,38 @@ def test_many_numbers_that_may_be_a_covariate_are_pointed_out():
         read_multivariate(wide, TIMES, "age", "drop")
     declared = read_multivariate(wide.astype({"age": "category"}), TIMES, "age", "drop")
     assert declared.groups.max() == 11
+
+
+def test_dropouts_are_counted_in_each_group_with_their_risk():
+    def dropout(lost):
+        gone = LONG["id"].isin(lost) & (LONG["time"] == "t2")
+        return with_code(read(LONG[~gone]).losses.notes(), "dropout")[0]
+
+    few = dropout([101, 106, 107])
+    assert "1 of 5 in 'a', 2 of 7 in 'b'" in few
+    assert "can bias" in few
+    assert 'missing="keep"' in few
+    assert few.severity == Severity.CAUTION
+    assert dropout([101, 102, 106, 107, 108]).severity == Severity.SEVERE
+    wide = WIDE.assign(t1=WIDE["t1"].mask(WIDE["id"] == 104))
+    (note,) = with_code(read_multivariate(wide, TIMES, "arm", "drop").losses.notes(), "dropout")
+    assert "1 of 5 in 'a', 0 of 7 in 'b'" in note
+    assert "keep" not in note
+
+
+@pytest.mark.parametrize("between", ["arm", None])
+@pytest.mark.parametrize("missing", ["drop", "raise"])
+def test_an_unplanned_visit_or_a_mistyped_one_is_named(between, missing):
+    extra = pd.concat([LONG, LONG.iloc[[0]].assign(time="extra")])
+    mistyped = LONG.assign(time=LONG["time"].mask(LONG.index == 0, "extra"))
+    wide = WIDE.assign(extra=WIDE["t0"].where(WIDE["id"] == 101))
+    for frame, response in ((extra, "y"), (mistyped, "y"), (wide, [*TIMES, "extra"])):
+        with pytest.raises(HetanovaError, match="Only 1 of the 12 subjects has 'extra' of 'time'"):
+            read(frame, response=response, between=between, missing=missing)
+
+
+def test_a_visit_that_a_few_subjects_have_is_named_in_the_note():
+    extra = pd.concat([LONG, LONG.iloc[:3].assign(time="extra")])
+    (note,) = with_code(read(extra, between=None).losses.notes(), "dropout")
+    assert "Only 3 of the 12 subjects have 'extra'" in note
+    assert note.severity == Severity.SEVERE

@@ -14,10 +14,11 @@ from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.columns import Fetch
 from hetanova.data.groupstats import GroupStats, Parts, has_sizes, parts_of
-from hetanova.data.hints import doubtful_labels, empty_column
+from hetanova.data.hints import doubtful_labels, empty_column, left_out
 from hetanova.data.labels import Factor, Grouping, as_index, code_labels, cross
 from hetanova.data.response import as_series
 from hetanova.data.rows import Rows
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.formula.covariates import Covariates
 from hetanova.sscp import CellSSCP
@@ -174,14 +175,15 @@ class Dataset:
         return list(self._notes)
 
     @cached_property
-    def _notes(self) -> list[str]:
+    def _notes(self) -> list[Diagnostic]:
         if not has_sizes(self.group_moments):
-            return ["No sizes were given, so the standard errors are taken as known."]
+            text = "No sizes were given, so the standard errors are taken as known."
+            return [Diagnostic("no_sizes", text)]
         doubts = doubtful_labels(self.grouping, self.group_moments.nobs)
         if not self.grouping.emptied:
             return doubts
         cause = "every response is missing" if self.covariates is None else "no row is complete"
-        return [f"Left out, because {cause}: {listing(self.grouping.emptied)}.", *doubts]
+        return [left_out(self.grouping.emptied, cause), *doubts]
 
     def record(self, keep_rows: bool = False) -> Record:
         """Give what is stored."""

@@ -15,6 +15,7 @@ from hetanova.data.moments import merge_tallies
 from hetanova.data.rows import Rows, group_names, rows_from_frame
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.inference.estimates import group_estimates
+from hetanova.inference.thin_groups import thin_groups_of
 from hetanova.storage import Stored
 
 # The size given to groups that come with a standard error alone. No real group is so large, and
@@ -157,7 +158,8 @@ class GroupStats(Stored, tag="group_stats"):
         groups = group_estimates(self._group_moments)
         sds = np.where(self.nobs > 1, self._group_moments.sds, np.nan)
         columns = {"nobs": self.nobs, "mean": self.means, "sd": sds, "se": groups.se}
-        columns["ci_low"], columns["ci_high"] = groups.interval(alpha)
+        is_thin = thin_groups_of(self._group_moments)
+        columns["ci_low"], columns["ci_high"] = np.where(is_thin, np.nan, groups.interval(alpha))
         return pd.DataFrame(columns, index=self._grouping.index())
 
     def __add__(self, other: GroupStats) -> GroupStats:

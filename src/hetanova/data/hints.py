@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from hetanova.arguments import listing
 from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
 from hetanova.data.columns import unknown_column
 from hetanova.data.labels import Factor, Grouping
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError
 
 # With fewer levels than this, comparing all pairs is quick, whatever the column holds.
@@ -72,16 +75,26 @@ def not_python(code: str) -> HetanovaError:
     return HetanovaError(f"{code} is not Python code. {mend}")
 
 
-def doubtful_labels(grouping: Grouping, nobs: Array) -> list[str]:
+def left_out(labels: Sequence[Any], cause: str) -> Diagnostic:
+    """Name the groups or occasions that lost all their rows."""
+    return Diagnostic(
+        "left_out", f"Left out, because {cause}: {listing(labels)}.", count=len(labels)
+    )
+
+
+def doubtful_labels(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
     """Say which factors hold no groups at all, and which labels seem to be mistyped."""
-    doubts = []
+    found = []
     has_lone_cells = bool((nobs == 1).any())
     for position, factor in enumerate(grouping.factors):
         if not has_lone_cells and not _has_stray_punctuation(factor.levels):
             continue
         sizes = _level_sizes(grouping, position, nobs)
-        doubts.append(_holds_no_groups(factor, sizes) or _stray_label(factor, sizes))
-    return [doubt for doubt in doubts if doubt]
+        if text := _holds_no_groups(factor, sizes):
+            found.append(Diagnostic("not_groups", text, factor=factor.name))
+        elif text := _stray_label(factor, sizes):
+            found.append(Diagnostic("stray_label", text, factor=factor.name))
+    return found
 
 
 def refuse_pairs_of_rows(grouping: Grouping, nobs: Array) -> None:

@@ -179,11 +179,11 @@ def _read_wide(
     occasions: Grouping,
     between: list[Any],
     missing: str,
-    takes_covariates: bool = True,
+    is_repeated: bool = True,
 ) -> Subjects:
     values = np.column_stack([_read_response(frame, name) for name in columns]).ravel()
     subjects = SubjectIds(frame, subject)
-    groups = code_groups(frame, between, subjects, takes_covariates)
+    groups = code_groups(frame, between, subjects, is_repeated)
     check_rows(columns, subjects, code_cells(frame, []), groups, [])
 
     width, order = len(columns), np.lexsort(occasions.cells.T[::-1])
@@ -197,6 +197,7 @@ def _read_wide(
         groups._replace(codes=np.repeat(groups.codes, width)),
         missing,
         frame.index,
+        is_repeated,
     )
 
 
@@ -209,6 +210,7 @@ def _assemble(
     groups: Coded,
     missing: str,
     index: pd.Index,
+    is_repeated: bool = True,
 ) -> Subjects:
     """Keep the subjects that have every occasion. All arrays have one entry per measurement."""
     check_missing_option(missing)
@@ -222,7 +224,9 @@ def _assemble(
     width = len(occasions.grouping)
     counts = np.bincount(who[selection(usable)], minlength=subjects.count)
     complete = counts == width
-    _check_occasions(occasions.grouping, int(counts.max()))
+    is_ragged = is_repeated and not complete.all()
+    cause = _rare_occasions(occasions, who, usable, complete) if is_ragged else ""
+    _check_occasions(occasions.grouping, int(counts.max()), cause)
 
     is_complete = np.append(complete, False)[who]
     kept = usable & is_complete
@@ -234,7 +238,12 @@ def _assemble(
         n_strays,
         tuple(groups.labels(emptied)) if emptied.any() else (),
         tuple(lost_occasions),
+        () if complete.all() else _losses_by_group(groups, who, complete),
+        cause,
+        is_repeated,
     )
+    if cause and min(had - lost for _, lost, had in losses.by_group) < 2:
+        raise HetanovaError(f"Too few subjects are complete. {cause}")
     if missing != "drop" and losses.notes():
         raise _missing_values(losses)
     groups = groups.narrowed(filled)
@@ -270,15 +279,42 @@ def _missing_values(losses: Losses) -> HetanovaError:
         found.append(f"{count:,} row{'s' * (count > 1)} without a label")
     if losses.occasions:
         found.append(f"no response at all for {listing(losses.occasions)}")
-    return HetanovaError(
-        f'There are missing values: {"; ".join(found)}. missing="drop" drops them.'
+    fix = losses.cause or 'missing="drop" drops them.'
+    return HetanovaError(f"There are missing values: {'; '.join(found)}. {fix}")
+
+
+def _losses_by_group(groups: Coded, who: Array, complete: Array) -> tuple[Any, ...]:
+    known, n_groups = (who >= 0) & (groups.codes >= 0), len(groups.grouping)
+    group_of = np.full(len(complete), n_groups)
+    group_of[who[known]] = groups.codes[known]
+    had, lost = (np.bincount(group_of, w, n_groups)[:n_groups] for w in (None, ~complete))
+    counts = (count[had > 0].astype(int).tolist() for count in (lost, had))
+    return tuple(zip(groups.labels(had > 0), *counts, strict=True))
+
+
+def _rare_occasions(occasions: Coded, who: Array, usable: Array, complete: Array) -> str:
+    """Name the occasions that few subjects have, if they are what makes most others incomplete."""
+    when, who = occasions.codes[usable], who[usable]
+    sizes = np.bincount(when)
+    rare = sizes <= sizes.max() / 4
+    others = np.bincount(who[~rare[when]], minlength=len(complete)) == (~rare).sum()
+    if (~rare).sum() < 2 or (n_spared := int((others & ~complete).sum())) <= complete.sum():
+        return ""
+    n_with = len(np.unique(who[rare[when]]))
+    return (
+        f"Only {n_with:,} of the {len(complete):,} subjects {'has' if n_with == 1 else 'have'} "
+        f"{listing(occasions.labels(rare))} of {occasions.grouping.title!r}, and {n_spared:,} lack "
+        "nothing else. If that is an unplanned visit, leave it out of the data. If it is a "
+        "mistyped label, correct it."
     )
 
 
-def _check_occasions(occasions: Grouping, most_per_subject: int) -> None:
+def _check_occasions(occasions: Grouping, most_per_subject: int, cause: str) -> None:
     if most_per_subject == len(occasions):
-        _check_crossed(occasions)
+        _check_crossed(occasions, cause)
         return
+    if cause:
+        raise HetanovaError(f"No subject is complete. {cause}")
     raise HetanovaError(
         f"No subject has all {len(occasions):,} occasions of {occasions.title!r} "
         f"({listing(occasions.labels)}); the most that any has is {most_per_subject}. A factor "

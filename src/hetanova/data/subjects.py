@@ -10,34 +10,83 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array, GroupMoments, safe_scale
+from hetanova.data.hints import left_out
 from hetanova.data.labels import Grouping
 from hetanova.data.rows import Rows
+from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.storage import Record
+
+# Losing more than a fifth is a serious threat to a trial's validity (Schulz and Grimes 2002).
+_GRAVE_SHARE = 0.2
+_GRAVE_COUNT = 5
+
+
+class _DroppedSubjects(Diagnostic):
+    """Names the subjects while the data are at hand. A saved file only counts them."""
+
+    def _record(self) -> Record:
+        text = f"{_subjects_were(self.figures['count'])} dropped for missing values."
+        return Diagnostic(self.code, text, self.severity, **self.figures)._record()
+
+
+def _subjects_were(count: int) -> str:
+    return f"{count:,} {'subject was' if count == 1 else 'subjects were'}"
 
 
 class Losses(NamedTuple):
-    """The subjects that were dropped, and the number of further rows that had no place."""
+    """The subjects that were dropped, and the number of further rows that had no place.
+
+    `by_group` gives each group's label, the subjects that it lost, and those that it had. `cause`
+    names an occasion that few subjects have. `can_keep` tells if ``missing="keep"`` is on offer.
+    """
 
     subjects: list[Any]
     n_stray_rows: int = 0
     groups: tuple[Any, ...] = ()
     occasions: tuple[Any, ...] = ()
+    by_group: tuple[tuple[Any, int, int], ...] = ()
+    cause: str = ""
+    can_keep: bool = True
 
     def notes(self) -> list[str]:
         """Count and name what was left out."""
-        notes = []
+        notes: list[str] = []
         if count := len(self.subjects):
             names = listing(self.subjects, 20) + f" ({count:,} in all)" * (count > 20)
             who = f"Subject {names} was" if count == 1 else f"Subjects {names} were"
-            notes.append(f"{who} dropped for missing values.")
+            text = f"{who} dropped for missing values."
+            notes.append(_DroppedSubjects("dropped_subjects", text, count=count))
+        if any(lost for _, lost, _ in self.by_group):
+            notes.append(self._dropout())
         if count := self.n_stray_rows:
-            notes.append(
-                f"{count:,} {'row was' if count == 1 else 'rows were'} dropped for a missing label."
-            )
+            rows = f"{count:,} {'row was' if count == 1 else 'rows were'}"
+            text = f"{rows} dropped for a missing label."
+            notes.append(Diagnostic("dropped_rows", text, count=count))
         if self.groups:
-            notes.append(f"Left out, because no subject is complete: {listing(self.groups)}.")
+            notes.append(left_out(self.groups, "no subject is complete"))
         if self.occasions:
-            notes.append(f"Left out, because every response is missing: {listing(self.occasions)}.")
+            notes.append(left_out(self.occasions, "every response is missing"))
         return notes
+
+    def _dropout(self) -> Diagnostic:
+        shown = sorted(self.by_group, key=lambda group: -group[1] / group[2])[:12]
+        losses = ", ".join(
+            f"{lost:,} of {had:,}" + f" in {label!r}" * (label != ())
+            for label, lost, had in self.by_group
+            if (label, lost, had) in shown
+        )
+        text = (
+            f"The subjects lost were {losses}{', ...' * (len(self.by_group) > 12)}. Dropping them "
+            "can bias the answer, if whether a value is missing depends on the subject's other "
+            "values."
+        )
+        keep = 'missing="keep" uses all that was measured, and allows for that.'
+        advice = f"{self.cause} {keep * self.can_keep}".strip()
+        _, lost, had = zip(*self.by_group, strict=True)
+        is_grave = sum(lost) >= _GRAVE_COUNT and sum(lost) > _GRAVE_SHARE * sum(had)
+        is_grave |= any(n >= _GRAVE_COUNT and n > _GRAVE_SHARE * of for _, n, of in self.by_group)
+        severity = Severity.SEVERE if is_grave else Severity.CAUTION
+        return Diagnostic("dropout", f"{text} {advice}".strip(), severity, lost=lost, subjects=had)
 
 
 @dataclass(frozen=True, eq=False)

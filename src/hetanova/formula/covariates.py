@@ -273,7 +273,11 @@ class Covariates:
     def record(self, keep_rows: bool) -> dict[str, Any]:
         """Give plain values."""
         assert self.products is not None
-        inputs = self.inputs.items()
+        # Only the spread's order of magnitude is used, and its digits tell of the extreme rows.
+        inputs = {
+            name: (mean, float(power_of_two(spread)), values if keep_rows else None)
+            for name, (mean, spread, values) in self.inputs.items()
+        }
         return {
             "variables": [(v.code, v.expression.record(), v.width) for v in self.variables],
             "monomials": self.monomials,
@@ -281,7 +285,7 @@ class Covariates:
             "means": self._reference[0],
             "centre": self.centre,
             "unit": self.unit,
-            "inputs": {name: tuple(part if keep_rows else part[:2]) for name, part in inputs},
+            "inputs": inputs,
             "products": self.products._asdict(),
             "values": self.values if keep_rows else None,
         }

@@ -89,7 +89,7 @@ def _encode(value: Any) -> Any:
         case Stored():
             return _encode(value._record())
         case GroupMoments():
-            return _encode(Record("tally", **value._asdict()))
+            return _encode(Record("tally", **value.about_means()._asdict()))
         case Record():
             return ["object", value.tag, _encode(value.values)]
         case dict():
