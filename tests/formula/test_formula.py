@@ -142,7 +142,7 @@ def test_a_stray_word_does_not_make_a_factor_of_a_covariate(frame):
     with pytest.raises(ha.HetanovaError, match="holds 'n/a'"):
         frame.assign(x=["n/a", *frame.x[1:].astype(str)]).hetanova.fit("y ~ g + x")
     ages = frame.assign(x=["n/a", *(np.arange(1, len(frame)) % 15).astype(str)])
-    with pytest.warns(ha.HetanovaWarning, match="not stored as numbers"):
+    with pytest.warns(ha.HetanovaWarning, match="numbers and also 'n/a'"):
         ages.hetanova.fit("y ~ g + x", "classic")
 
 

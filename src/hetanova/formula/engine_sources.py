@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import operator
-import warnings
 from dataclasses import replace
 from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,6 @@ from hetanova.data.engines.aggregation import aggregate, aggregate_products
 from hetanova.data.engines.frame import Coder, Column, Engine, unsteady_source
 from hetanova.data.groupstats import GroupStats, parts_of
 from hetanova.data.labels import Factor, Grouping, code_labels
-from hetanova.errors import HetanovaWarning
 from hetanova.formula import syntax
 from hetanova.formula.covariates import Covariate, Covariates, Input
 from hetanova.formula.sources import read_rows
@@ -46,8 +44,19 @@ def read_engine(formula: Formula, data: Any, missing: str, needs: list[Any]) -> 
         raise
     pairs = list(zip(formula.variables, columns, strict=True))
     is_numeric = [not variable.marked and engine.is_numeric(column) for variable, column in pairs]
+    return _summed(formula, engine, response, columns, is_numeric, missing)
+
+
+def _summed(
+    formula: Formula,
+    engine: Engine,
+    response: Column,
+    columns: list[Column],
+    is_numeric: list[bool],
+    missing: str,
+) -> Dataset:
     if any(is_numeric) and not engine.is_lazy:
-        return _through_pandas(formula, engine, missing, needs)
+        return _through_pandas(formula, engine, missing, [])
     formula.settle(is_numeric)
     factors = [column for column, numeric in zip(columns, is_numeric, strict=True) if not numeric]
     reader = _Reader(formula, engine, response, factors)
@@ -57,7 +66,19 @@ def read_engine(formula: Formula, data: Any, missing: str, needs: list[Any]) -> 
         coders = [factor.code_labels for factor in formula.factors]
         stats = GroupStats(response.name, *aggregate(engine, response, factors, missing, coders))
         covariates = None
-    grouping = parts_of(stats).grouping
+    _, grouping, moments, n_dropped = parts_of(stats)
+    counts = np.append(moments.nobs, n_dropped)
+    # Whether text holds measurements shows only in its values, which the engine has now listed.
+    for variable, factor, codes in zip(
+        formula.factors, grouping.factors, grouping.cells.T, strict=True
+    ):
+        is_text = variable.is_column and engine.schema[factor.name] != nw.Categorical
+        if is_text and roles.holds_measurements(
+            variable.code, factor, np.append(codes, -1), counts, formula.is_crossed
+        ):
+            pairs = zip(formula.variables, is_numeric, strict=True)
+            is_numeric = [numeric or other is variable for other, numeric in pairs]
+            return _summed(formula, engine, response, columns, is_numeric, missing)
     rows = LAZY if engine.is_lazy else partial(engine.rows, response, factors, grouping)
     split = partial(reader.split, stats, covariates)
     return Dataset(stats, rows, covariates, split, None if engine.is_lazy else engine.series)
@@ -122,10 +143,7 @@ class _Reader:
             ]
             products = (reduce(operator.mul, [scaled[k] for k in m]) for m in covariates.monomials)
             z = [Column(f"z{place}", product) for place, product in enumerate(products)]
-        with warnings.catch_warnings():
-            # The first reading has given them.
-            warnings.simplefilter("ignore", HetanovaWarning)
-            finer, group_moments, found, n_dropped = self._sum(z, names, "drop")
+        finer, group_moments, found, n_dropped = self._sum(z, names, "drop", warns=False)
         if names:
             refuse_gaps(names, max(n_dropped - stats.n_dropped, 0))
 
@@ -139,12 +157,13 @@ class _Reader:
         return Split(Grouping((parent, *finer.factors[n:]), cells), found)
 
     def _sum(
-        self, numbers: list[Column], names: list[Any], missing: str
+        self, numbers: list[Column], names: list[Any], missing: str, warns: bool = True
     ) -> tuple[Grouping, GroupMoments, CellSSCP, int]:
         factors = [*self.factors, *map(self.engine.column, names)]
         coders: list[Coder] = [factor.code_labels for factor in self.formula.factors]
         coders += [partial(code_labels, name=name) for name in names]
-        return aggregate_products(self.engine, self.response, factors, numbers, missing, coders)
+        engine, response = self.engine, self.response
+        return aggregate_products(engine, response, factors, numbers, missing, coders, warns)
 
 
 def _labels(grouping: Grouping, n_factors: int) -> list[tuple[Any, ...]]:

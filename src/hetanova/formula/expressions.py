@@ -16,10 +16,12 @@ import pandas as pd
 from hetanova.arrays import Array
 from hetanova.data.columns import column_names, fetch_column, top_cells
 from hetanova.data.hints import not_python, unknown_function, unknown_name
-from hetanova.data.response import NotNumbersError, warn_of_undefined
-from hetanova.errors import HetanovaError
+from hetanova.data.labels import gaps_in
+from hetanova.data.response import NotNumbersError, as_series, warn_of_undefined
+from hetanova.errors import HetanovaError, warn
 from hetanova.formula import transforms
 from hetanova.formula.coercion import Reading, is_text_column, read_column, separate_readings
+from hetanova.formula.gaps import absorbed_operands, runs_own_code, untested, with_gaps
 from hetanova.formula.rowwise import behaves_row_wise, reads_as_row_wise, same_values
 from hetanova.formula.trees import (
     QuotedAs,
@@ -160,22 +162,46 @@ class Expression(ast.NodeTransformer):
         self._judge(columns, value)
         return value
 
-    def warn_of_undefined(self, data: Any, floats: Array) -> None:
-        """Count the rows that have every input and yet no value, as with the log of a negative."""
-        if isinstance(self.tree, ast.Name) or not (gaps := np.isnan(floats)).any():
+    def keep_gaps(self, data: Any, value: Any) -> Any:
+        """Make the value missing in the rows where a comparison or the like hid a missing one."""
+        if isinstance(self.tree, ast.Name):
+            return value
+        tree = without_options(self.tree, self.stateful)
+        columns = self._given(data) if absorbed_operands(tree, self._inputs) else {}
+        hidden = np.zeros(np.shape(value)[:1], bool)
+        for operand in absorbed_operands(tree, columns):
+            is_name = isinstance(operand, ast.Name)
+            part = columns[ast.unparse(operand)] if is_name else self._run(operand, columns)
+            if np.ndim(part) == 1 and np.shape(part) == hidden.shape:
+                hidden |= gaps_in(as_series(part, self.code))
+        return with_gaps(value, hidden, self.code) if hidden.any() else value
+
+    def warn_of_gaps(self, data: Any, gaps: Array) -> None:
+        """Count the rows that have every input and yet no value, as with the log of a negative.
+
+        Also count those to which the user's own code gives a value though an input is missing.
+        """
+        if isinstance(self.tree, ast.Name):
             return
+        is_opaque = runs_own_code(self.tree, self.variables)
+        columns = self._given(data) if is_opaque or gaps.any() else {}
+        if not columns or any(np.shape(column) != gaps.shape for column in columns.values()):
+            return
+        absent = {i: gaps_in(as_series(column, self.code)) for i, column in columns.items()}
+        warn_of_undefined(self.code, int((gaps & ~np.any([*absent.values()], 0)).sum()))
+        for identifier in untested(self.tree, columns) if is_opaque else ():
+            if count := int((absent[identifier] & ~gaps).sum()):
+                warn(
+                    f"{self.code} gives a value in {count} rows where "
+                    f"{self.names[identifier]!r} is missing, so they are kept. If they should be "
+                    "dropped, return NaN for them. If not, add the result to the frame as a column."
+                )
+
+    def _given(self, data: Any) -> dict[str, Any]:
+        """Fetch the inputs, be they columns or variables with a value for each row."""
         available = column_names(data)
         columns = self._fetch(data, [i for i in self._inputs if self.names[i] in available])
-        if not columns or any(np.shape(column) != gaps.shape[:1] for column in columns.values()):
-            return
-        lost = gaps.reshape(len(gaps), -1).any(1)
-        for column in columns.values():
-            cells = pd.Series(column)[lost]
-            blank = cells.astype(object).map(
-                lambda cell: isinstance(cell, str) and not cell.strip()
-            )
-            lost[lost] = ~(cells.isna().to_numpy() | blank.to_numpy(bool))
-        warn_of_undefined(self.code, int(lost.sum()))
+        return {i: columns[i] if i in columns else self.variables[i] for i in self._inputs}
 
     def value_on(self, columns: Mapping[Any, Any], available: list[Any]) -> Any:
         """Evaluate code that need not give a value per row, with some of the columns in view."""
@@ -209,7 +235,7 @@ class Expression(ast.NodeTransformer):
         tried = self._row_wise_by_trial and np.size(value)
         if tried and not behaves_row_wise(tree, columns, value, self._run):
             raise HetanovaError(f"{self.code} cannot be applied to new rows: {_NOT_ROW_WISE}.")
-        return value
+        return self.keep_gaps(data, value)
 
     def _fetch(self, data: Any, identifiers: Collection[str]) -> dict[str, Any]:
         return {i: fetch_column(data, self.names[i]) for i in identifiers}

@@ -30,23 +30,33 @@ def is_engine_frame(data: Any) -> bool:
 def new_rows(data: Any, expressions: Iterable[Expression]) -> pd.DataFrame | None:
     """Give any table of new rows as a pandas frame with the columns that `expressions` need.
 
-    A mapping of scalars is one row. None means that `data` is no table, and may be labels.
+    A mapping of scalars, a named tuple and ``df.iloc[0]`` are one row. None means that `data` is
+    no table, and may be labels.
     """
     if isinstance(data, pd.DataFrame):
         return data
+    names = dict.fromkeys(name for expression in expressions for name in expression.columns)
+    if isinstance(data, pd.Series):
+        # A column of labels is named after its factor, and a row is indexed by the factors.
+        is_row = data.name not in names and not names.keys().isdisjoint(data.index[:10_000])
+        index = pd.Index([0 if data.name is None else data.name], tupleize_cols=False)
+        return pd.DataFrame([data.to_dict()], index) if is_row else None
+    if isinstance(data, tuple) and not names.keys().isdisjoint(getattr(data, "_fields", ())):
+        return pd.DataFrame([data])
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(data)
     if isinstance(data, Mapping):
         is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
         try:
             return pd.DataFrame([data] if is_one_row else dict(data))
         except ValueError as error:
             raise HetanovaError(f"The new rows do not make a table: {error}.") from error
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return pd.DataFrame(data)
+    if isinstance(data, np.ndarray | np.void) and data.dtype.names:
+        return pd.DataFrame(np.atleast_1d(data))
     if not is_engine_frame(data):
         return None
     from hetanova.data.engines.frame import Engine
 
-    names = dict.fromkeys(name for expression in expressions for name in expression.columns)
     return Engine(data).to_pandas(list(names))
 
 

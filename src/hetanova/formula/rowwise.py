@@ -14,6 +14,7 @@ _ROW_WISE_METHODS |= {"ne", "notna", "replace", "round", "where", "mask"}
 _ROW_WISE_FUNCTIONS = (abs, round, np.where, np.clip, np.round)
 _POOLING_ACCESSOR_METHODS = {"cat", "get_dummies"}
 _MOST_TRIALS = 12
+OWN_SCOPES = ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.DictComp | ast.SetComp
 
 
 def mentions(node: ast.AST, names: Collection[str]) -> bool:
@@ -113,7 +114,7 @@ def same_values(first: Any, second: Any) -> bool:
 
 def _parts(node: ast.AST, columns: Collection[str]) -> list[ast.AST]:
     """List the calls and lookups on columns, but for those in a scope of their own."""
-    if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.DictComp | ast.SetComp):
+    if isinstance(node, OWN_SCOPES):
         return []
     inner = [part for child in ast.iter_child_nodes(node) for part in _parts(child, columns)]
     is_part = isinstance(node, ast.Call | ast.Subscript | ast.Attribute) and mentions(node, columns)

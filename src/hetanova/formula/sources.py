@@ -43,8 +43,9 @@ def read_rows(
 ) -> Dataset:
     """Read a pandas frame, a mapping or records. `fetch` finds a column that `data` may lack."""
     name = formula.response.name
-    values = [(name, formula.response.evaluate(data, as_numbers=True))]
-    values += [(v.labels.name, _evaluate(v, data)) for v in formula.variables]
+    evaluated = [(formula.response, formula.response.evaluate(data, as_numbers=True))]
+    evaluated += [(v.labels, _evaluate(v, data)) for v in formula.variables]
+    values = [(code.name, code.keep_gaps(data, value)) for code, value in evaluated]
     fetch = fetch or fetcher(data)
     needed = [(need, fetch(need)) for need in needs]
     (response, *columns), index = align(
@@ -52,7 +53,7 @@ def read_rows(
     )
     gaps = {need: gaps_in(columns.pop(len(formula.variables))) for need in needs}
     floats = to_floats(response, name)
-    formula.response.warn_of_undefined(data, floats)
+    formula.response.warn_of_gaps(data, np.isnan(floats))
 
     coded, numbers, is_numeric = [], [], []
     for variable, column, (label, value) in zip(
@@ -64,14 +65,15 @@ def read_rows(
                 as_series(value, label) if _is_wide(value) else column
             )
             numeric = variable.is_column and roles.holds_measurements(
-                variable.code, factor, len(codes), formula.is_crossed
+                variable.code, factor, codes, None, formula.is_crossed
             )
         is_numeric.append(numeric)
         if numeric:
             numbers.append((label, as_columns(value if _is_wide(value) else column, label)))
-            variable.labels.warn_of_undefined(data, numbers[-1][1])
+            variable.labels.warn_of_gaps(data, np.isnan(numbers[-1][1]).any(1))
         else:
             coded.append((codes, factor))
+            variable.labels.warn_of_gaps(data, codes < 0)
     formula.settle(is_numeric)
 
     rows = clean_rows(name, floats, coded, index, missing, numbers, gaps).detached()

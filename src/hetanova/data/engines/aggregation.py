@@ -118,9 +118,11 @@ def aggregate_products(
     covariates: Sequence[Column],
     missing: str,
     coders: Sequence[Coder] | None = None,
+    warns: bool = True,
 ) -> tuple[Grouping, GroupMoments, CellSSCP, int]:
     """Find the cells, the response's moments, the cross-products and the rows dropped."""
-    grouping, sums, n_dropped = summarize(engine, [*covariates, response], factors, missing, coders)
+    numbers = [*covariates, response]
+    grouping, sums, n_dropped = summarize(engine, numbers, factors, missing, coders, warns)
     if not len(grouping):
         raise no_complete_row(n_dropped, [])
     return grouping, sums.group_moments(), sums.products(), n_dropped
@@ -132,8 +134,12 @@ def summarize(
     factors: Sequence[Column],
     missing: str,
     coders: Sequence[Coder] | None,
+    warns: bool = True,
 ) -> tuple[Grouping, Sums, int]:
-    """Sum the complete rows by cell. The response is the last of `numbers`."""
+    """Sum the complete rows by cell. The response is the last of `numbers`.
+
+    A reading that repeats another is told not to give its warnings again.
+    """
     check_missing_option(missing)
     coders = coders or [partial(code_labels, name=factor.name) for factor in factors]
     query, read_before = _Query(engine, numbers, factors), engine.has_been_read
@@ -146,7 +152,7 @@ def summarize(
     for place in (len(numbers) - 1, *range(len(numbers) - 1)):
         column, n_present = numbers[place], sum(found[f"present{place}"])
         absent[column.name] = int(rows.sum() - n_present)
-        if column.inputs:
+        if column.inputs and warns:
             warn_of_undefined(column.name, int(sum(found[f"undefined{place}"])))
     absent |= {factor.name: int(rows[codes < 0].sum()) for codes, factor in first.coded}
     refuse_missing(missing, absent)
@@ -164,7 +170,8 @@ def summarize(
     grouping = Grouping(reading.factors, reading.cells[present], tuple(emptied))
     if len(present) < len(cells):
         _refuse_rounded_times(factors, reading.factors)
-    warn_of_lookalikes(grouping)
+    if warns:
+        warn_of_lookalikes(grouping)
     return grouping, sums.pooled(cells, len(present)), int(rows.sum() - sums.nobs.sum())
 
 
