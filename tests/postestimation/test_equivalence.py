@@ -58,7 +58,7 @@ def test_it_reads_well_and_is_stored():
     result = frame.hetanova.fit("y ~ g", "kruskal").equivalence(0.25)
     assert "were not shown to be equivalent" in result.report()
     assert "1 row with missing values" in result.report()
-    assert "'kruskal' tests ranks" in " ".join(str(result).split())
+    assert "'kruskal' compares ranks" in " ".join(str(result).split())
     assert tuple(result) == result.tuple == (result.f_stat, result.pvalue)
     assert pickle.loads(pickle.dumps(result)) == result
 

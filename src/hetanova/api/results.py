@@ -79,13 +79,36 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
 
     @property
     def groups(self) -> pd.DataFrame:
-        """Each group's `nobs`, `mean`, `sd`, `se`, `ci_low` and `ci_high`."""
-        return self._fit.dataset.stats.describe()
+        """Each group's `nobs`, `mean` and `sd`; if its rows are independent, `se` and limits."""
+        table = self._fit.dataset.stats.describe()
+        return table[["nobs", "mean", "sd"]] if self._fit.design.subject_columns else table
 
     @property
     def variances(self) -> pd.DataFrame:
-        """The `nobs`, `variance` and `sd` of each group that has a variance of its own."""
+        """The `nobs`, `variance` and `sd` of each group that has a variance of its own.
+
+        For a mixed model, these are the variance components.
+        """
         return self._fit.regression.variances()
+
+    def blups(self) -> pd.DataFrame:
+        """Predict each unit's random effects, such as how far a litter lies from its group's mean.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by random term and unit, with a column for each effect.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> y, mouse = [1, 2, 4, 5, 3, 5, 8, 9], [1, 1, 2, 2, 3, 3, 4, 4]
+        >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbb"), "mouse": mouse})
+        >>> df.hetanova.fit("y ~ g + (1 | mouse)").blups().shape
+        (4, 1)
+        """
+        return self._fit.regression.blups()
 
     @entry_point
     def anova_table(
@@ -144,7 +167,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         alpha : float
             One minus the confidence level.
         at : dict, optional
-            Values at which to hold covariates, such as ``{"x": 5}``; by default, their means.
+            Values at which to hold covariates or factors, as in ``{"x": 5, "sex": "F"}``. A list
+            gives a result at each of its values. By default, covariates are at their means.
         weights : {"equal", "proportional"}
             How to average over the other factors' levels: equally, or by their numbers of rows.
         scale : {"model", "response"}
@@ -189,7 +213,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         alpha : float
             One minus the confidence level.
         at : dict, optional
-            Values at which to hold covariates, such as ``{"x": 5}``; by default, their means.
+            Values at which to hold covariates or factors, as in ``{"x": 5, "sex": "F"}``. A list
+            gives a result at each of its values. By default, covariates are at their means.
         weights : {"equal", "proportional"}
             How to average over the other factors' levels: equally, or by their numbers of rows.
 
@@ -221,18 +246,20 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         weights: str = "equal",
         **options: Any,
     ) -> pd.DataFrame:
-        """Test a factor within each level of others. The p-values are not adjusted.
+        """Test a factor or an interaction within each level of others, with no adjustment.
 
         Parameters
         ----------
         term : hashable or list
-            The factor to test.
+            The factor to test, or an interaction such as ``"a:b"``. A list of factors tests that
+            all their combinations have the same mean.
         by : hashable or list, optional
             Factors to hold fixed; by default, all the others. Any left are averaged over.
         method : str, optional
             Any method that can test contrasts; by default, the fitted one.
         at : dict, optional
-            Values at which to hold covariates, such as ``{"x": 5}``; by default, their means.
+            Values at which to hold covariates or factors, as in ``{"x": 5, "sex": "F"}``. A list
+            gives a result at each of its values. By default, covariates are at their means.
         weights : {"equal", "proportional"}
             How to average over the other factors' levels: equally, or by their numbers of rows.
         **options
@@ -297,12 +324,14 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
             Adjust the rows' p-values and intervals for their number, with "holm" or any other
             adjustment that `pairwise` takes. All rows, in all levels of `by`, are one family.
         at : dict, optional
-            Values at which to hold covariates, such as ``{"x": 5}``; by default, their means.
+            Values at which to hold covariates or factors, as in ``{"x": 5, "sex": "F"}``. A list
+            gives a result at each of its values. By default, covariates are at their means.
         weights : {"equal", "proportional"}
             How to average over the other factors' levels: equally, or by their numbers of rows.
-        scale : {"model", "response"}
-            After a formula such as ``np.log(y) ~ g``, "response" gives ratios, and a `value`
-            other than 0 is a ratio.
+        scale : {"model", "ratio", "response"}
+            "ratio" divides the means that have positive weights by those with negative ones, with
+            Fieller's interval. After a formula such as ``np.log(y) ~ g``, "response" gives ratios
+            of geometric means. With either, a `value` other than 0 is a ratio.
         **options
             The method's own options, as in `HetANOVA.fit`; by default, those of the fit.
 
@@ -361,7 +390,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         adjust : str, optional
             Adjust the rows' p-values and intervals for their number, with "holm" for instance.
         at : dict, optional
-            Values at which to hold covariates, such as ``{"x": 5}``; by default, their means.
+            Values at which to hold covariates or factors, as in ``{"x": 5, "sex": "F"}``. A list
+            gives a result at each of its values. By default, covariates are at their means.
         weights : {"equal", "proportional"}
             How to average over the other factors' levels: equally, or by their numbers of rows.
         **options
@@ -404,6 +434,7 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         at: Mapping[Any, Any] | None = None,
         weights: str = "equal",
         scale: str = "model",
+        slope: Any = None,
     ) -> PairwiseResult:
         """Compare the groups in pairs. After `trimmed_welch`, trimmed means are compared.
 
@@ -412,6 +443,7 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         method : str
             "games_howell", "dunnett_t3", "tamhane_t2", "dunnett_c", "tukey", "welch_t" or
             "parametric_bootstrap"; on ranks, "dunn", or "brunner_munzel" if spreads may differ.
+            "moderated" is for small groups of like size, and "auto" chooses from the design.
         alpha : float
             The family's error rate.
         control : hashable, optional
@@ -431,16 +463,20 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         n_resamples : int, optional
             For "parametric_bootstrap": 99,999 by default, and fewer past 2,000 pairs.
         at : dict, optional
-            Values at which to hold covariates, such as ``{"x": 5}``; by default, their means.
+            Values at which to hold covariates or factors, as in ``{"x": 5, "sex": "F"}``. A list
+            gives a result at each of its values. By default, covariates are at their means.
         weights : {"equal", "proportional"}
             How to average over the other factors' levels: equally, or by their numbers of rows.
-        scale : {"model", "response"}
-            After a formula such as ``np.log(y) ~ g``, "response" gives ratios.
+        scale : {"model", "ratio", "response"}
+            "ratio" gives ratios of the means, with Fieller's intervals. After a formula such as
+            ``np.log(y) ~ g``, "response" gives ratios of geometric means.
+        slope : hashable, optional
+            Compare the groups' slopes on this covariate, after a formula such as ``y ~ g * x``.
 
         Returns
         -------
         PairwiseResult
-            The table of pairs, with its letters, report and figure.
+            The table of pairs, with its means, letters, report and figure.
 
         Examples
         --------
@@ -461,6 +497,7 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
             at=at,
             weights=weights,
             scale=scale,
+            slope=slope,
             adjust=adjust,
             rng=rng,
             n_resamples=n_resamples,

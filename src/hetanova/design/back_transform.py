@@ -11,6 +11,7 @@ import numpy as np
 
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError
 
 _LOG_OF_BASE = {"log": 1.0, "log1p": 1.0, "log2": math.log(2), "log10": math.log(10)}
@@ -35,28 +36,38 @@ class Logarithm(NamedTuple):
         back = self.ratios(columns)
         return back | {name: back[name] - self.shift for name in _LIMITS}
 
-    def notes(self, ratios: bool) -> list[str]:
+    def notes(self, ratios: bool) -> list[Diagnostic]:
         """Say what a shift does to the figures."""
         if not self.shift:
             return []
+        text = f"The estimates are geometric means of {self.argument}, less {self.shift:g}."
         if ratios:
-            return [f"The ratios are those of the geometric means of {self.argument}."]
-        return [f"The estimates are geometric means of {self.argument}, less {self.shift:g}."]
+            text = (
+                f"The ratios are those of the geometric means of {self.argument}, and can be far "
+                "from the ratios of the means. For those, leave out the logarithm and use "
+                'scale="ratio", which allows zeros.'
+            )
+        return [Diagnostic("shifted_logarithm", text, shift=float(self.shift))]
 
 
 def read_scale(scale: str, response: Any, estimand: str) -> Logarithm | None:
-    """Give the logarithm to undo, or None to stay on the scale that was fitted."""
-    check_choice("scale", scale, ("model", "response"))
+    """Check the scale. Give the logarithm to undo, or None if the means stay as fitted."""
+    check_choice("scale", scale, ("model", "response", "ratio"))
     if scale == "model":
         return None
-    if not estimand.endswith("mean"):
-        raise HetanovaError(f'scale="response" is for means, and a {estimand} has no such scale.')
+    if not estimand.endswith("mean") and (scale, estimand) != ("ratio", "slope"):
+        raise HetanovaError(f'scale="{scale}" is for means, and a {estimand} has no such scale.')
     logarithm = _parse(str(response))
-    if logarithm is None:
+    if scale == "ratio" and logarithm is not None:
+        raise HetanovaError(
+            f'scale="ratio" would divide means of {response}, which depends on the unit. Use '
+            'scale="response" for ratios of geometric means, or leave out the logarithm.'
+        )
+    if scale == "response" and logarithm is None:
         raise HetanovaError(
             f'scale="response" undoes a logarithm that the formula takes, as in "np.log(y) ~ g", '
-            f"but the response is {response!r}. np.log, np.log2, np.log10 and np.log1p are known. "
-            "Leave scale= out to get results in the units that were fitted."
+            f"but the response is {response!r}. For a fold change or a relative lift, "
+            'scale="ratio" divides the means themselves, and allows zeros.'
         )
     return logarithm
 

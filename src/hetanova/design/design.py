@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Grouping
 from hetanova.data.response import as_floats
+from hetanova.data.subject_ids import SubjectIds
 from hetanova.design.hypothesis import Hypothesis, without_residue
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError
 from hetanova.formula.formula import Term
 from hetanova.storage import Record
@@ -34,6 +37,9 @@ class Margin(NamedTuple):
 class Design(ABC):
     """A model's terms and coding. A subclass names the tag of its record."""
 
+    # The positions of the factors that vary within subjects, and the columns that name a subject.
+    within: Sequence[int] = ()
+    subject_columns: Sequence[Any] = ()
     _kinds: ClassVar[dict[str, type[Design]]] = {}
 
     def __init_subclass__(cls, tag: str | None = None) -> None:
@@ -102,7 +108,8 @@ class Design(ABC):
         if isinstance(term, str) and term in self.covariates:
             raise HetanovaError(
                 f"{term!r} is a covariate, with no levels. Use slopes({term!r}) for its slope, "
-                f"or at={{{term!r}: ...}} to hold it at a value."
+                f"pairwise(slope={term!r}) to compare its slopes, or at={{{term!r}: ...}} to hold "
+                "it at a value."
             )
         if not self.grouping.factors:
             raise HetanovaError(
@@ -110,6 +117,23 @@ class Design(ABC):
                 "values of a column x as groups, or use slopes()."
             )
         return self.grouping.term_within(term, by)
+
+    def subjects(self) -> Array | None:
+        """Give the number of each row's subject, if rows share subjects and are at hand."""
+        if not self.dataset.has_rows:
+            return None
+        if not self.subject_columns:
+            return self.dataset.rows("Following the subjects").subjects
+        frame = pd.DataFrame({name: self.dataset.column(name) for name in self.subject_columns})
+        return SubjectIds(frame, [*self.subject_columns]).codes
+
+    def nesting(self, term: Term) -> tuple[list[Any], list[Any]] | None:
+        """Name the inner and the outer factors of a term such as a:b in ``a / b``."""
+        return None
+
+    def nesting_diagnostics(self, positions: Collection[int]) -> list[Diagnostic]:
+        """Say if a comparison of these factors' levels rests on fixed units nested in them."""
+        return []
 
     def grand_mean(self) -> Hypothesis:
         """State that the levels' unweighted average is zero."""

@@ -51,6 +51,12 @@ def without_residue(matrix: Array) -> Array:
     return np.where(np.abs(matrix) > 1e-12 * np.abs(matrix).max(-1, keepdims=True), matrix, 0.0)
 
 
+def combined(weights: Array, rows: Array) -> Array:
+    """Multiply, and set to zero what only rounding has left of terms that cancel."""
+    product = weights @ rows
+    return np.where(np.abs(product) > 1e-13 * (np.abs(weights) @ np.abs(rows)), product, 0.0)
+
+
 def read_hypothesis(weights: Any, value: Any, labels: Sequence[Any]) -> Hypothesis:
     """Read a user's L, whose columns are the groups."""
     names = None
@@ -68,7 +74,7 @@ def read_hypothesis(weights: Any, value: Any, labels: Sequence[Any]) -> Hypothes
     if constants.any() and values.any():
         raise HetanovaError("The string has a constant and value= has another. Give only one.")
     values = constants + values
-    names = names or [_row_text(row, labels, number) for number, row in enumerate(matrix, 1)]
+    names = names or [row_text(row, labels, number) for number, row in enumerate(matrix, 1)]
     if len(matrix) > 3:
         return Hypothesis(matrix, values, f"the {len(matrix)} rows of L mu = value", names)
     text = "; ".join(f"{name} = {number:g}" for name, number in zip(names, values, strict=True))
@@ -154,7 +160,8 @@ def linear_constraint(constraint: Any, names: list[str], advice: str) -> tuple[A
     return numbers[:, :-1], numbers[:, -1] + 0.0
 
 
-def _row_text(row: Array, labels: Sequence[Any], number: int) -> str:
+def row_text(row: Array, labels: Sequence[Any], number: int) -> str:
+    """Write a row as "c - 0.5*a - 0.5*b", or if it has many weights, by its number."""
     places = sorted(np.flatnonzero(row).tolist(), key=lambda place: row[place] < 0)
     if not 0 < len(places) <= _MOST_NAMED_WEIGHTS:
         return f"row {number}"

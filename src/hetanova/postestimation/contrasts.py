@@ -14,18 +14,29 @@ import scipy
 from hetanova.arguments import MAX_GROUPS, as_count, check_choice, check_fraction, listing
 from hetanova.arrays import Array
 from hetanova.data.labels import Factor
-from hetanova.design.back_transform import Logarithm, read_scale
-from hetanova.design.hypothesis import Hypothesis, read_hypothesis, without_residue
-from hetanova.design.strata import Strata
+from hetanova.design.back_transform import read_scale
+from hetanova.design.hypothesis import (
+    Hypothesis,
+    combined,
+    read_hypothesis,
+    row_text,
+    without_residue,
+)
+from hetanova.design.strata import ReferenceGrid, Strata
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import SIGNS, Estimates
 from hetanova.inference.multiplicity import check_adjustment
-from hetanova.postestimation.pairs.procedures import adjusted_levels
+from hetanova.postestimation.notes import same_throughout, skew_notes
+from hetanova.postestimation.pairs.procedures import adjusted_levels, agreeing
+from hetanova.postestimation.ratios import SOURCES, Ratios
 
 _DEGREES = ("linear", "quadratic", "cubic", "quartic")
-_NO_SLOPE = "A trend is a contrast whose squared weights add up to 1, and not a slope."
+_NO_SLOPE = Diagnostic(
+    "trend", "A trend is a contrast whose squared weights add up to 1, and not a slope."
+)
 
 
 class ContrastOptions(NamedTuple):
@@ -43,23 +54,29 @@ class ContrastOptions(NamedTuple):
 
 def contrast(fit: Fit, weights: Any, value: Any, asked: ContrastOptions) -> AnovaResult:
     """Test a user's weights on the levels of a term, by default on the cells."""
-    logarithm = read_scale(asked.scale, fit.dataset.response, fit.estimation.estimand)
 
     def read(labels: list[Any]) -> Hypothesis:
         hypothesis = read_hypothesis(weights, value, labels)
-        return hypothesis if logarithm is None else _as_ratios(hypothesis, value, logarithm)
+        if asked.scale == "model":
+            return hypothesis
+        return _as_ratios(hypothesis, value, labels, asked.scale)
 
-    return _test(fit, read, asked, logarithm)
+    design = fit.design
+    is_of_cells = design.is_one_way and asked[:4] == ContrastOptions()[:4]
+    if len(design.grouping) > MAX_GROUPS and is_of_cells:
+        # The parameters are the groups' means, so no matrix of groups by groups is needed.
+        return _test(fit, read, None, asked)
+    return _test(fit, read, _strata(fit, asked), asked)
 
 
 def trend(fit: Fit, degree: int | None, asked: ContrastOptions) -> AnovaResult:
     """Test orthonormal polynomials in the levels' own values."""
-    grouping = fit.design.grouping
-    compared = Strata(fit.design, asked.term, asked.by, asked.at, asked.weights).compared
-    if len(compared) > 1:
+    grouping, strata = fit.design.grouping, _strata(fit, asked)
+    if len(strata.compared) > 1:
         raise HetanovaError(f"A trend runs over one factor. Name one of {listing(grouping.names)}.")
-    factor = grouping.factors[compared[0]]
-    score_of, note = _scores(factor)
+    factor = grouping.factors[strata.compared[0]]
+    score_of, spacing = _scores(factor)
+    notes = Diagnostic("trend_scores", spacing), _NO_SLOPE
 
     def read(labels: list[Any]) -> Hypothesis:
         highest = len(labels) - 1
@@ -71,9 +88,13 @@ def trend(fit: Fit, degree: int | None, asked: ContrastOptions) -> AnovaResult:
         names = [*_DEGREES, *(f"degree {n}" for n in range(5, count + 1))][:count]
         rows = polynomial_rows(np.array([score_of[label] for label in labels]), count)
         text = f"no {' or '.join(names)} trend over {factor.name}"
-        return Hypothesis(rows, np.zeros(count), text, names, notes=(note, _NO_SLOPE))
+        return Hypothesis(rows, np.zeros(count), text, names, notes=notes)
 
-    return _test(fit, read, asked, None)
+    return _test(fit, read, strata, asked)
+
+
+def _strata(fit: Fit, asked: ContrastOptions) -> Strata:
+    return Strata(ReferenceGrid(fit.design, asked.at, asked.weights), asked.term, asked.by)
 
 
 def polynomial_rows(scores: Array, degree: int) -> Array:
@@ -106,119 +127,155 @@ def _scores(factor: Factor) -> tuple[dict[Any, float], str]:
     return {level: float(place) for place, level in enumerate(levels)}, note
 
 
-def _as_ratios(hypothesis: Hypothesis, value: Any, logarithm: Logarithm) -> Hypothesis:
+def _as_ratios(hypothesis: Hypothesis, value: Any, labels: list[Any], scale: str) -> Hypothesis:
     """Read the null values as ratios; the default, a difference of 0, is a ratio of 1."""
-    matrix, ratios = hypothesis.matrix, hypothesis.value
+    matrix, ratios, names = hypothesis.matrix, hypothesis.value, hypothesis.names or []
     if (np.abs(matrix.sum(1)) > 1e-9 * np.abs(matrix).sum(1)).any():
         raise HetanovaError(
-            'With scale="response" a contrast is a ratio, so the weights of each row must add up '
-            "to zero. For geometric means themselves, use marginal_means()."
+            f'With scale="{scale}" a contrast is a ratio, so the weights of each row must add up '
+            "to zero. For the means themselves, use marginal_means()."
         )
     if not ratios.any():
         ratios = ratios + 1
     if (hypothesis.value.any() and not np.any(value)) or (ratios <= 0).any():
         raise HetanovaError(
-            'With scale="response", give the ratio that the null hypothesis states in value=, as '
+            f'With scale="{scale}", give the ratio that the null hypothesis states in value=, as '
             "a positive number, and write no constant in the contrast."
         )
-    pairs = zip(hypothesis.names or [], ratios, strict=True)
-    text = "; ".join(f"{name}, as a ratio, = {ratio:g}" for name, ratio in pairs)
-    return hypothesis._replace(value=np.log(ratios) / logarithm.per_unit, text=text)
+    if scale == "ratio":
+        names = [
+            _quotient(row, labels, number) if name == row_text(row, labels, number) else name
+            for number, (name, row) in enumerate(zip(names, matrix, strict=True), 1)
+        ]
+    link = " = " if scale == "ratio" else ", as a ratio, = "
+    text = "; ".join(f"{name}{link}{ratio:g}" for name, ratio in zip(names, ratios, strict=True))
+    return hypothesis._replace(value=ratios, text=text, names=names)
 
 
+def _quotient(row: Array, labels: list[Any], number: int) -> str:
+    """Name the positive weights over the negative ones: "(0.5*b + 0.5*c) / a"."""
+    sides = [np.maximum(side, 0) for side in (row, -row)]
+    texts = [row_text(side, labels, number) for side in sides]
+    if f"row {number}" in texts:
+        return f"row {number}"
+    is_bare = [side.sum() == side.max() == 1 for side in sides]
+    return " / ".join(t if bare else f"({t})" for t, bare in zip(texts, is_bare, strict=True))
+
+
+@np.errstate(all="ignore")
 def _test(
     fit: Fit,
     read: Callable[[list[Any]], Hypothesis],
+    strata: Strata | None,
     asked: ContrastOptions,
-    logarithm: Logarithm | None,
 ) -> AnovaResult:
     check_fraction("alpha", asked.alpha)
     check_choice("alternative", asked.alternative, SIGNS)
+    logarithm = read_scale(asked.scale, fit.dataset.response, fit.estimation.estimand)
     adjust = None if asked.adjust is None else check_adjustment(asked.adjust)
-    hypothesis, index = _on_parameters(fit, read, asked)
-    test = fit.test(hypothesis)
-    columns, notes = _rows(fit.estimates(hypothesis.matrix), hypothesis.value, asked, adjust)
-    notes += dict.fromkeys(filter(None, fit.row_diagnostics(hypothesis.matrix)))
-    pvalue = test.pvalue
-    if asked.alternative != "two-sided":
-        pvalue, remark = _one_sided(pvalue, columns["statistic"], asked.alternative)
-        notes.append(remark)
+    hypothesis, top, index = _on_parameters(fit, read, strata)
+    matrix, null, sign = hypothesis.matrix, hypothesis.value, SIGNS[asked.alternative]
+    if logarithm:
+        hypothesis = hypothesis._replace(value=np.log(null) / logarithm.per_unit)
+    elif asked.scale == "ratio":
+        tested = matrix + (1 - null[:, None]) * (top - matrix)
+        hypothesis = hypothesis._replace(matrix=tested, value=0 * null)
+
+    test, estimates = fit.test(hypothesis), fit.estimates(hypothesis.matrix)
+    columns, level, notes = _rows(estimates, hypothesis.value, asked.alpha, sign, adjust)
     if logarithm:
         columns = logarithm.ratios(columns)
         notes += logarithm.notes(ratios=True)
+    elif asked.scale == "ratio":
+        columns, cautions = _as_fieller(fit, top, matrix, columns, level, sign, asked.alpha)
+        notes += cautions
+    notes += filter(None, fit.row_diagnostics(hypothesis.matrix))
+    notes += skew_notes(fit, matrix, not np.isnan(fit.paired_sds(matrix)).all())
+    pvalue = test.pvalue
+    if sign:
+        pvalue, note = _one_sided(pvalue, columns["statistic"], asked.alternative)
+        notes.append(Diagnostic("one_sided", note))
     return replace(
         test,
         pvalue=pvalue,
         mc_stderr=test.mc_stderr and test.mc_stderr / (1 if pvalue == test.pvalue else 2),
-        notes=(*test.notes, *notes),
+        notes=tuple(dict.fromkeys((*test.notes, *notes))),
         estimates=pd.DataFrame(columns, index=index),
+        _sources=(*(test._sources or ()), *SOURCES * (asked.scale == "ratio")),
         _alpha=asked.alpha,
         _adjust=adjust,
-        _ratio=logarithm is not None,
+        _ratio=asked.scale != "model",
+        _geometric=asked.scale != "ratio",
+        _alternative=asked.alternative,
     )
 
 
 def _on_parameters(
-    fit: Fit, read: Callable[[list[Any]], Hypothesis], asked: ContrastOptions
-) -> tuple[Hypothesis, pd.Index]:
-    """Read the weights in each stratum, and stack them as one hypothesis."""
-    design = fit.design
-    if (
-        len(design.grouping) > MAX_GROUPS
-        and design.is_one_way
-        and asked[:4] == ContrastOptions()[:4]
-    ):
-        # The parameters are the groups' means, so no matrix of groups by groups is needed.
-        hypothesis = read(design.grouping.labels)
-        return hypothesis, pd.Index(hypothesis.names or [], name="contrast")
-    strata = Strata(design, asked.term, asked.by, asked.at, asked.weights)
+    fit: Fit, read: Callable[[list[Any]], Hypothesis], strata: Strata | None
+) -> tuple[Hypothesis, Array, pd.Index]:
+    """Read the weights in each stratum and stack them. Also give their positive parts alone."""
+    if strata is None:
+        hypothesis = read(fit.design.grouping.labels)
+        index = pd.Index(hypothesis.names or [], name="contrast")
+        return hypothesis, np.maximum(hypothesis.matrix, 0), index
     parts = [(read(stratum.labels), stratum.rows) for stratum in strata]
     first = parts[0][0]
     names = [name for part, _ in parts for name in part.names or []]
-    index = pd.Index(names, name="contrast")
-    text = first.text
+    index, text = pd.Index(names, name="contrast"), first.text
     if fixed := strata.columns([len(part.matrix) for part, _ in parts]):
         index = pd.MultiIndex.from_arrays([*(level for _, level in fixed), index])
-        text += f" for every {' x '.join(str(name) for name, _ in fixed)}"
-    return Hypothesis(
-        np.vstack([_combined(part.matrix, rows) for part, rows in parts]),
-        np.concatenate([part.value for part, _ in parts]),
-        text,
-        names,
-        notes=(*first.notes, *strata.notes),
-    ), index
+        text += f" for every {strata.outer.title}"
+    matrices = [combined(part.matrix, rows) for part, rows in parts]
+    notes = *first.notes, *strata.notes
+    notes += tuple(same_throughout(matrices, strata.title, strata.outer.title))
+    value = np.concatenate([part.value for part, _ in parts])
+    top = np.vstack([np.maximum(part.matrix, 0) @ rows for part, rows in parts])
+    return Hypothesis(np.vstack(matrices), value, text, names, notes=notes), top, index
 
 
-def _combined(weights: Array, rows: Array) -> Array:
-    """Multiply, and set to zero what only rounding has left of terms that cancel."""
-    product = weights @ rows
-    return np.where(np.abs(product) > 1e-13 * (np.abs(weights) @ np.abs(rows)), product, 0.0)
-
-
-@np.errstate(all="ignore")
 def _rows(
-    estimates: Estimates, value: Array, asked: ContrastOptions, adjust: str | None
-) -> tuple[dict[str, Array], list[str]]:
-    """Give each row's t test and interval. All the rows that can be tested are one family."""
-    columns = estimates.columns(asked.alpha, value)
-    if adjust is None and asked.alternative == "two-sided":
-        return columns, []
-    sign = SIGNS[asked.alternative]
+    estimates: Estimates, value: Array, alpha: float, sign: int, adjust: str | None
+) -> tuple[dict[str, Array], Array, list[str]]:
+    """Give each row's t test and interval, and the area beyond a limit. They are one family."""
+    columns, sides = estimates.columns(alpha, value), 1 if sign else 2
+    level = np.full(len(value), alpha)
+    if adjust is None and not sign:
+        return columns, level / sides, []
     signed = columns["statistic"] * sign if sign else np.abs(columns["statistic"])
-    sides, defined = 1 if sign else 2, ~np.isnan(signed)
-    raw = sides * scipy.special.stdtr(estimates.df, -signed)
-    pvalue, level = np.full(len(raw), np.nan), np.full(len(raw), asked.alpha)
+    raw, defined = sides * scipy.special.stdtr(estimates.df, -signed), ~np.isnan(signed)
+    columns["pvalue"] = pvalue = np.full(len(raw), np.nan)
     notes: tuple[str, ...] = ()
     if defined.any():
-        pvalue[defined], level[defined], notes = adjusted_levels(
-            raw[defined], adjust or "none", asked.alpha
-        )
+        found = adjusted_levels(raw[defined], adjust or "none", alpha)
+        pvalue[defined], level[defined], notes = found
     quantile = -scipy.special.stdtrit(estimates.df, level / sides)
     margin = np.where(estimates.se == 0, 0, quantile * estimates.se)
-    columns["pvalue"] = pvalue
     columns["ci_low"] = estimates.estimate - (np.inf if sign < 0 else margin)
     columns["ci_high"] = estimates.estimate + (np.inf if sign > 0 else margin)
-    return columns, [] if adjust in (None, "none") else list(notes)
+    return columns, level / sides, [] if adjust in (None, "none") else list(notes)
+
+
+def _as_fieller(
+    fit: Fit,
+    top: Array,
+    difference: Array,
+    columns: dict[str, Array],
+    tail: Array,
+    sign: int,
+    alpha: float,
+) -> tuple[dict[str, Array], list[Diagnostic]]:
+    """Put ratios and their limits in the place of the tested rows' estimates."""
+    bottom = top - difference
+    above, below = fit.estimates(top), fit.estimates(bottom)
+    ratios = Ratios(
+        above.estimate, below.estimate, above.se, below.se, fit.estimates(difference).se
+    )
+    at_ratio = np.nan_to_num(above.estimate / below.estimate, posinf=1, neginf=1)
+    df = fit.estimates(top - at_ratio[:, None] * bottom).df
+    critical = -scipy.special.stdtrit(np.where(np.isnan(df), columns["df"], df), tail)
+    signed = columns["statistic"] * sign if sign else np.abs(columns["statistic"])
+    found = ratios.columns(agreeing(critical, signed, columns["pvalue"] <= alpha), sign)
+    return columns | found, [note for note, rows in ratios.diagnostics(found) if rows.any()]
 
 
 def _one_sided(pvalue: float, statistics: Array, alternative: str) -> tuple[float, str]:
@@ -229,5 +286,5 @@ def _one_sided(pvalue: float, statistics: Array, alternative: str) -> tuple[floa
             "rows together has no direction."
         )
     agrees = statistics[0] * SIGNS[alternative] > 0
-    remark = f"The p-value is one-sided: the alternative is that the contrast is {alternative}."
-    return pvalue / 2 if agrees else 1 - pvalue / 2, remark
+    note = f"The p-value is one-sided: the alternative is that the contrast is {alternative}."
+    return pvalue / 2 if agrees else 1 - pvalue / 2, note

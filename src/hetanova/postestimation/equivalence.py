@@ -12,15 +12,16 @@ import pandas as pd
 import scipy
 
 from hetanova.arguments import check_choice, check_fraction
-from hetanova.effects.distance import Pivot
+from hetanova.diagnostic import Diagnostic
+from hetanova.effects.distance import NoncentralF
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.cells import CellFit
 from hetanova.inference.noncentral import deviate
 from hetanova.inference.roots import find_roots
-from hetanova.oneway.needs import require_variances
+from hetanova.inference.thin_groups import require_variances
 from hetanova.oneway.unweighted import classic
 from hetanova.oneway.welch import welch
-from hetanova.postestimation.measured import rank_note
+from hetanova.postestimation.notes import not_of_ranks
 from hetanova.references import reference
 from hetanova.render import apa
 from hetanova.render.document import Report, Summarized
@@ -140,8 +141,13 @@ class EquivalenceResult(Stored, Summarized, tag="equivalence"):
         }
         return Report("Test of equivalence", facts, (), self.notes).summary()
 
-    def report(self) -> str:
+    def report(self, *, notes: bool = True) -> str:
         """Write the result in APA style.
+
+        Parameters
+        ----------
+        notes : bool
+            False leaves out the notes, for text to paste once you have read them.
 
         Returns
         -------
@@ -161,7 +167,7 @@ class EquivalenceResult(Stored, Summarized, tag="equivalence"):
             f"{self._effect} (estimate {apa.measure(self.effectsize)}), "
             f"{apa.statistic('F', self.statistic, *self.df)}, {apa.p_value(self.pvalue)}."
         )
-        return apa.paragraph(sentence, n_dropped=self.n_dropped, notes=self.notes)
+        return apa.paragraph(sentence, n_dropped=self.n_dropped, notes=self.notes if notes else ())
 
     @property
     def _effect(self) -> str:
@@ -208,7 +214,7 @@ def equivalence(fit: CellFit, margin: float, alpha: float, margin_type: str) -> 
     if measured is None:
         raise NotApplicableError("The test of equivalence needs values that vary within groups.")
     test = (classic if pools else welch)(fit.group_moments.standardized()[0])
-    wellek = Pivot(test.statistic, test.df_num, test.df_denom, measured.upper.unit)
+    wellek = NoncentralF(test.statistic, test.df_num, test.df_denom, measured.upper.unit)
 
     # Wellek's psi squared is k times f2.
     per_f2 = 1 if margin_type == "f2" else len(dataset.grouping)
@@ -222,12 +228,13 @@ def equivalence(fit: CellFit, margin: float, alpha: float, margin_type: str) -> 
         _critical(wellek, largest, alpha), _critical(measured.upper, largest, alpha) / per_f
     )
 
-    notes = [*dataset.notes(), *rank_note(fit, "This test")]
+    notes = [*dataset.notes(), *not_of_ranks(fit, "This test is")]
     if guarded_p > 1.1 * own_p or own_p < alpha <= guarded_p:
-        notes.append(
+        text = (
             f"The p-value allows for an effect that rests on few or small groups. Wellek's "
             f"approximation does not, and gives {own_p:.3g}."
         )
+        notes.append(Diagnostic("guarded_equivalence", text, wellek_pvalue=own_p))
     return EquivalenceResult(
         statistic=float(test.statistic),
         pvalue=pvalue,
@@ -247,12 +254,12 @@ def equivalence(fit: CellFit, margin: float, alpha: float, margin_type: str) -> 
     )
 
 
-def _pvalue(pivot: Pivot, f2: float) -> float:
+def _pvalue(pivot: NoncentralF, f2: float) -> float:
     z = deviate(pivot.statistic, pivot.df_num, pivot.df_denom, f2 / pivot.unit)
     return float(scipy.special.ndtr(z[0]))
 
 
-def _critical(pivot: Pivot, f2: float, alpha: float) -> float:
+def _critical(pivot: NoncentralF, f2: float, alpha: float) -> float:
     """Give the value below which the pivot's statistic shows an effect smaller than `f2`."""
     noncentrality, z = f2 / pivot.unit, scipy.special.ndtri(alpha)
     centre = np.log1p(noncentrality / pivot.df_num)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,17 @@ import pandas as pd
 
 from hetanova.arrays import Array
 from hetanova.design.back_transform import read_scale
-from hetanova.design.hypothesis import Hypothesis
-from hetanova.design.strata import Strata, averaged_notes, check_averaging, held_notes
+from hetanova.design.hypothesis import Hypothesis, combined
+from hetanova.design.nesting import interaction_contrasts
+from hetanova.design.strata import ReferenceGrid, Strata, term_within
+from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError
 from hetanova.fits.fit import Fit, untested
 from hetanova.inference.wald import each_minus_last
-from hetanova.postestimation.measured import estimates_note
-from hetanova.postestimation.terms import tested, tests_frame
-from hetanova.render.layout import described
+from hetanova.postestimation.notes import not_defined, not_of_ranks, same_throughout
+from hetanova.postestimation.terms import nested, tested, tests_frame
+from hetanova.render.apa import TIMES
+from hetanova.render.table import described
 
 
 def marginal_means(
@@ -25,38 +27,39 @@ def marginal_means(
     term: Any,
     by: Any,
     alpha: float,
-    at: Mapping[Any, Any] | None = None,
+    at: Any = None,
     weights: str = "equal",
     scale: str = "model",
 ) -> pd.DataFrame:
     """Estimate the means of `term`, within each level of `by`."""
-    check_averaging(at, weights)
-    logarithm = read_scale(scale, fit.dataset.response, fit.estimation.estimand)
-    compared, strata = fit.design.term_within(term, by)
-    margin = fit.design.margin(compared + strata, at, weights)
+    grid, estimand = ReferenceGrid(fit.design, at, weights), fit.estimation.estimand
+    if scale == "ratio":
+        raise HetanovaError(
+            'A ratio needs two means. Use pairwise(control=..., scale="ratio") for each mean over '
+            "that of a control."
+        )
+    logarithm = read_scale(scale, fit.dataset.response, estimand)
+    compared, fixed = term_within(grid, term, by)
+    margin = grid.margin(compared + fixed)
     columns = fit.estimates(margin.rows).columns(alpha)
-    notes = averaged_notes(fit.design, compared + strata) + held_notes(fit.design, at, weights)
-    estimand = fit.estimation.estimand
+    notes = grid.notes(compared + fixed) + fit.design.nesting_diagnostics(compared)
     if logarithm:
         columns, estimand = logarithm.means(columns), estimand.replace("mean", "geometric mean")
         notes += logarithm.notes(ratios=False)
     return _table(fit, columns, margin.rows, margin.grouping.index(), alpha, estimand, notes)
 
 
-def slopes(
-    fit: Fit, covariate: Any, by: Any, alpha: float, at: Mapping[Any, Any] | None, weights: str
-) -> pd.DataFrame:
+def slopes(fit: Fit, covariate: Any, by: Any, alpha: float, at: Any, weights: str) -> pd.DataFrame:
     """Estimate and test a covariate's slope, within each level of `by`."""
-    check_averaging(at, weights)
-    positions = fit.design.grouping.positions(by)
+    grid = ReferenceGrid(fit.design, at, weights, covariate)
+    positions = fit.design.grouping.positions(grid.factors_in(by))
     if len(set(positions)) < len(positions):
         raise HetanovaError(f"by={by!r} names a factor twice.")
-    margin = fit.design.slopes(covariate, positions, at, weights)
-    index = margin.grouping.index() if positions else pd.Index([covariate], name="term")
-    columns = fit.estimates(margin.rows).columns(alpha, 0)
-    notes = [f"Each is the change for one unit of {covariate}."]
-    notes += averaged_notes(fit.design, positions) + held_notes(fit.design, at, weights)
-    return _table(fit, columns, margin.rows, index, alpha, "slope", notes)
+    rows, levels, _ = grid.margin(positions)
+    index = levels.index() if levels.factors else pd.Index([covariate], name="term")
+    notes = [Diagnostic("slope", f"Each is the change for one unit of {covariate}.")]
+    notes += grid.notes(positions) + same_throughout(rows, str(covariate), levels.title)
+    return _table(fit, fit.estimates(rows).columns(alpha, 0), rows, index, alpha, "slope", notes)
 
 
 def _table(
@@ -66,18 +69,20 @@ def _table(
     index: pd.Index,
     alpha: float,
     estimand: str,
-    notes: list[str],
+    notes: list[Diagnostic],
 ) -> pd.DataFrame:
-    table = pd.DataFrame(columns, index=index)
-    if fit.estimation.compares != "mean":
+    table, estimation = pd.DataFrame(columns, index=index), fit.estimation
+    if estimation.compares != "mean":
         # A printed frame does not show its attrs, so its corner says what is estimated.
         table.columns.name = estimand
-    lacking, doubts = np.isnan(columns["se"]), fit.row_diagnostics(rows)
-    if lacking.any() or any(doubts):
-        table["note"] = [
-            f"Not defined: {fit.obstacle(row[None])}." if lacks else doubt
-            for row, lacks, doubt in zip(rows, lacking, doubts, strict=True)
-        ]
+    if estimation.estimand != estimation.compares:
+        notes += not_of_ranks(fit, "The estimates and their t-tests are")
+    own = [
+        not_defined(fit.obstacle(row[None])) if np.isnan(se) else note
+        for row, se, note in zip(rows, columns["se"], fit.row_diagnostics(rows), strict=True)
+    ]
+    if any(own):
+        table["note"] = [*map(str, own)]
     return described(
         table,
         alpha=alpha,
@@ -85,25 +90,50 @@ def _table(
         response=fit.dataset.response,
         n_dropped=fit.counts.n_dropped,
         unit=fit.counts.unit,
-        notes=[*notes, *fit.diagnostics, *estimates_note(fit)],
+        notes=[*notes, *fit.diagnostics],
+        row_diagnostics=filter(None, own),
     )
 
 
-def simple_effects(
-    fit: Fit, term: Any, by: Any, at: Mapping[Any, Any] | None, weights: str
-) -> pd.DataFrame:
-    """Test that the means of `term` are equal, within each level of `by`."""
-    grouping = fit.design.grouping
+def simple_effects(fit: Fit, term: Any, by: Any, at: Any, weights: str) -> pd.DataFrame:
+    """Test a factor, or the interaction that ``"a:b"`` names, within each level of `by`."""
+    design, grid = fit.design, ReferenceGrid(fit.design, at, weights)
     if by is None:
-        compared, _ = fit.design.term_within(term, None)
-        by = [name for position, name in enumerate(grouping.names) if position not in compared]
-    strata, tests = Strata(fit.design, term, by, at, weights), []
+        compared, _ = term_within(grid, term, None)
+        by = [name for place, name in enumerate(design.grouping.names) if place not in compared]
+    strata = Strata(grid, term, by)
+    names = [str(design.grouping.names[position]) for position in strata.compared]
+    is_interaction = len(names) > 1 and isinstance(term, str)
+    title, notes = strata.title, strata.notes
+    own, nests = [t for t in design.terms if {*t.factors} == {*strata.compared}], nested(design)
+    inner, outer = next((nests[t.name] for t in own if t.name in nests), (names, []))
+    text = f"the marginal {fit.estimation.compares}s are equal"
+    if is_interaction:
+        title = f"{' and '.join(inner)} within {' and '.join(outer)}" if outer else ":".join(names)
+        text = f"no {title}"
+    elif len(names) > 1:
+        title = f"the cells of {title}"
+        advice = f"For their interaction, write {':'.join(names)!r}."
+        notes.append(Diagnostic("cells_tested", f"Each test is that all {title} agree. {advice}"))
+
+    tests, matrices = [], []
     for stratum in strata:
-        text = f"the marginal {fit.estimation.compares}s are equal"
-        if len(stratum.rows) < 2:
-            tests.append(untested(fit, text, f"{strata.title} has only one level here."))
-            continue
-        rows = each_minus_last(len(stratum.rows)) @ stratum.rows
-        tests.append(tested(fit, Hypothesis.zero(rows, text)))
+        if is_interaction:
+            contrasts = interaction_contrasts(stratum.codes, [name in inner for name in names])
+        else:
+            contrasts = each_minus_last(len(stratum.rows))
+        if (rows := combined(contrasts, stratum.rows)).any():
+            tests.append(tested(fit, Hypothesis.zero(rows, text)))
+            matrices.append(rows)
+        elif len(rows):
+            tests.append(untested(fit, text, f"The formula has no term {title}."))
+        else:
+            count = "too few levels" if is_interaction else "only one level"
+            tests.append(untested(fit, text, f"{strata.title} has {count} here."))
+    if len(matrices) == len(tests):
+        notes += same_throughout(matrices, title, strata.outer.title)
+    caption = f"Simple effects of {title}"
+    if is_interaction and not outer:
+        caption = f"Simple {f' {TIMES} '.join(names)} interaction"
     table = tests_frame(fit, tests, strata.index())
-    return described(table, caption=f"Simple effects of {strata.title}", notes=strata.notes)
+    return described(table, caption=caption, simple_effect=title, notes=notes)

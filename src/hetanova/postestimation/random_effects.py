@@ -10,18 +10,19 @@ import pandas as pd
 
 from hetanova.arguments import check_choice, check_fraction
 from hetanova.data.groupstats import has_sizes
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.effects import heterogeneity
 from hetanova.fits.anova_result import AnovaResult, facts_of, figures_of, title_of
 from hetanova.fits.cells import CellFit
 from hetanova.inference.estimates import Estimates, group_estimates
+from hetanova.inference.thin_groups import require_variances
 from hetanova.oneway.methods import METHODS
-from hetanova.oneway.needs import require_variances
-from hetanova.postestimation.measured import on_ranks
+from hetanova.postestimation.notes import on_ranks
 from hetanova.references import reference
 from hetanova.render import apa
 from hetanova.render.apa_table import table_of
 from hetanova.render.document import Report, Summarized
-from hetanova.render.layout import described
+from hetanova.render.table import described
 from hetanova.storage import Stored
 
 if TYPE_CHECKING:
@@ -130,34 +131,36 @@ class RandomEffectsResult(Stored, Summarized, tag="random_effects"):
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before trusting the results."""
-        notes = list(self.test.notes)
-        if self.se < self._model_se * (1 - 1e-6):
-            notes.append(
+        cautions = {
+            "small_knha_error": (
+                self.se < self._model_se * (1 - 1e-6),
                 f"Hartung and Knapp's standard error, {self.se:.4g}, is below the "
                 f"{self._model_se:.4g} that the groups' own errors imply, so the interval of the "
-                "mean may be too narrow. interval='adhoc' takes the larger of the two."
-            )
-        if self.interval == "z":
-            notes.append(
-                "The normal interval takes tau2 as known, and is too narrow for few groups."
-            )
-        if self.tau2_ci_high == 0:
-            notes.append(
+                "mean may be too narrow. interval='adhoc' takes the larger of the two.",
+            ),
+            "normal_interval": (
+                self.interval == "z",
+                "The normal interval takes tau2 as known, and is too narrow for few groups.",
+            ),
+            "empty_tau2_interval": (
+                self.tau2_ci_high == 0,
                 "The means are more alike than their standard errors allow even without any "
                 "variance between groups. The interval of tau2 is therefore empty, and shows as 0 "
-                "to 0."
-            )
-        elif self.tau2 == 0 and len(self._groups) > 2:
-            notes.append(
+                "to 0.",
+            ),
+            "narrow_prediction": (
+                self.tau2 == 0 and self.tau2_ci_high != 0 and len(self._groups) > 2,
                 "The prediction interval takes tau2 as 0, and is too narrow if tau2 is near its "
-                "upper limit."
-            )
-        if heterogeneity.weights_are_unsteady(self._groups["df"].to_numpy()):
-            notes.append(
+                "upper limit.",
+            ),
+            "unsteady_weights": (
+                heterogeneity.weights_are_unsteady(self._groups["df"].to_numpy()),
                 "Among groups this small, some get far too much weight because their variance is "
-                "low by chance. The interval of the common effect is therefore too narrow."
-            )
-        return tuple(notes)
+                "low by chance. The interval of the common effect is therefore too narrow.",
+            ),
+        }
+        own = (Diagnostic(c, text, Severity.CAUTION) for c, (due, text) in cautions.items() if due)
+        return *self.test.notes, *own
 
     @property
     def _tau(self) -> float:
@@ -220,8 +223,13 @@ class RandomEffectsResult(Stored, Summarized, tag="random_effects"):
         frames = [self._estimates(), self._groups]
         return Report("Random-effects model", facts, frames, self.notes).summary()
 
-    def report(self) -> str:
+    def report(self, *, notes: bool = True) -> str:
         """Write the result in APA style.
+
+        Parameters
+        ----------
+        notes : bool
+            False leaves out the notes, for text to paste once you have read them.
 
         Returns
         -------
@@ -255,7 +263,8 @@ class RandomEffectsResult(Stored, Summarized, tag="random_effects"):
                 f"The {apa.percent(1 - alpha)} prediction interval for the true {self._estimand} "
                 f"of a new group was {apa.limits(*limits, apa.decimals([limits[1] - self.mean]))}."
             )
-        return apa.paragraph(*sentences, n_dropped=self.test.n_dropped, notes=self.notes)
+        shown = self.notes if notes else ()
+        return apa.paragraph(*sentences, n_dropped=self.test.n_dropped, notes=shown)
 
     def _estimates(self) -> pd.DataFrame:
         columns = ["estimate", "se", "ci_low", "ci_high"]
@@ -364,5 +373,5 @@ def _test_of_tau2(fit: CellFit, omnibus: AnovaResult) -> AnovaResult:
             f"Random effects are about means, and {fit.method.name!r} tests ranks. The test of "
             "tau2 is therefore Welch's."
         )
-        omnibus = replace(omnibus, notes=(*omnibus.notes, note))
+        omnibus = replace(omnibus, notes=(*omnibus.notes, Diagnostic("not_of_ranks", note)))
     return replace(omnibus, hypothesis="the variance between groups is zero")

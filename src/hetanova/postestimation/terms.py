@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import check_choice, listing
+from hetanova.data.labels import as_index
+from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
-from hetanova.errors import HetanovaError
-from hetanova.fits.anova_result import TEST_COLUMNS, AnovaResult, row_of
+from hetanova.errors import HetanovaError, NotApplicableError
+from hetanova.fits.anova_result import TEST_COLUMNS, AnovaResult, row_of, title_of
 from hetanova.fits.fit import Fit, UntestableError, untested
-from hetanova.render.layout import described
+from hetanova.render.apa import count
+from hetanova.render.table import about_table, described
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
 
@@ -79,7 +82,14 @@ def anova_table(fit: Fit, typ: int) -> pd.DataFrame:
     tests = term_tests(fit, typ)
     names = pd.Index(list(tests), dtype=str, name="term")
     table = tests_frame(fit, [test for test, _ in tests.values()], names)
-    return described(table, typ=None if fit.design.is_one_way else typ)
+    design = fit.design
+    return described(table, typ=None if design.is_one_way else typ, nested=nested(design) or None)
+
+
+def nested(design: Design) -> dict[str, tuple[list[str], list[str]]]:
+    """Name the inner and the outer factors of each term that is a nest, and no interaction."""
+    found = ((term.name, design.nesting(term)) for term in design.terms)
+    return {name: ([*map(str, nest[0])], [*map(str, nest[1])]) for name, nest in found if nest}
 
 
 def tests_frame(fit: Fit, tests: Sequence[AnovaResult], index: pd.Index) -> pd.DataFrame:
@@ -88,9 +98,11 @@ def tests_frame(fit: Fit, tests: Sequence[AnovaResult], index: pd.Index) -> pd.D
     rows, is_simulated = [*map(row_of, tests)], any(test.mc_stderr is not None for test in tests)
     names = [name for name in TEST_COLUMNS if is_simulated or name != "mc_stderr"]
     columns = {name: np.array([row[name] for row in rows], float) for name in names}
+    # Under "auto", each row has the test that suits it.
+    titles = dict.fromkeys(title_of(test) for test in tests if not np.isnan(test.pvalue))
     return described(
         pd.DataFrame(columns | {"note": [row["note"] for row in rows]}, index, copy=False),
-        title=fit.method.title,
+        title=" or ".join(titles or [fit.method.title]),
         symbol=fit.method.symbol,
         estimand=fit.estimation.compares,
         response=fit.dataset.response,
@@ -98,3 +110,31 @@ def tests_frame(fit: Fit, tests: Sequence[AnovaResult], index: pd.Index) -> pd.D
         unit=fit.counts.unit,
         row_diagnostics=[note for test in tests for note in test.notes],
     )
+
+
+def table_one(fits: Sequence[Fit], alpha: float) -> pd.DataFrame:
+    """Describe each response's groups, and put its test beside each of them."""
+    if not fits:
+        raise HetanovaError("The list of responses is empty. Name at least one column.")
+    tests = []
+    for fit in fits:
+        try:
+            tests.append(fit.omnibus())
+        except NotApplicableError as error:
+            tests.append(untested(fit, "the means are equal", error.reason))
+    parts = [fit.dataset.stats.describe(alpha=alpha) for fit in fits]
+    groups, counts = pd.concat(parts), [*map(len, parts)]
+    responses = as_index([fit.dataset.response for fit in fits], "response")
+    levels = map(groups.index.get_level_values, range(groups.index.nlevels))
+    index = pd.MultiIndex.from_arrays([responses.repeat(counts), *levels])
+    results = tests_frame(fits[0], tests, responses).iloc[np.arange(len(fits)).repeat(counts)]
+    columns = {name: part[name].to_numpy() for part in (groups, results) for name in part}
+    notes = ["The p-values are not adjusted for the number of responses."] * (len(fits) > 1)
+    notes += [
+        f"For {fit.dataset.response}, {count(n_dropped, 'row')} had missing values."
+        for fit in fits
+        if (n_dropped := fit.counts.n_dropped)
+    ]
+    about = {key: about_table(results)[key] for key in ("title", "symbol", "row_diagnostics")}
+    table = pd.DataFrame(columns, index)
+    return described(table, by_response=True, alpha=alpha, notes=notes, **about)

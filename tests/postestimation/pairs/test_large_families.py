@@ -19,10 +19,10 @@ def test_many_untestable_pairs_each_name_their_own_groups():
     frame.loc[frame["g"] < 50, "y"] = frame["g"]
     table = frame.hetanova.pairwise("y", "g", "welch_t").summary_frame()
     notes = table.set_index(["group1", "group2"])["note"]
-    assert (notes != "").sum() == table["pvalue"].isna().sum() == 59 + 49 * 48 // 2
+    assert notes.str.startswith("Not defined").sum() == table["pvalue"].isna().sum() == 1770 - 45
     assert notes[0, 55] == "Not defined: group 0 has only one observation."
     assert notes[7, 49] == "Not defined: group 7 is constant and group 49 is constant."
-    assert notes[7, 55] == ""
+    assert notes[7, 55] == "Not defined: group 7 is constant."
 
 
 def test_correlated_pairs_are_counted_as_they_are_estimated(monkeypatch):

@@ -59,7 +59,7 @@ def test_the_figure_carries_that_note_and_ranks_need_none():
     res = lopsided(0).hetanova.fit("y ~ g")
     for ax in (res.plot(), res.pairwise().plot()):
         texts = (text.get_text() for text in ax.figure.findobj(plt.Text))
-        assert "no allowance for skew" in " ".join(" ".join(texts).split())
+        assert "skewed" in " ".join(" ".join(texts).split())
     plt.close("all")
     assert not mentions_skew(res.pairwise("brunner_munzel"))
     assert not mentions_skew(res.model.fit("trimmed_welch").pairwise())

@@ -66,14 +66,14 @@ def test_a_group_without_data_changes_nothing(method):
 def test_only_the_pairs_without_a_variance_are_undefined(method):
     frame = frame_of(a=[0.1] * 3, b=[2, 2], c=[1, 4, 9], d=[7], e=[3, 5, 6, 11])
     table = table_of(frame, method).set_index(["group1", "group2"])
-    undefined = [pair for pair in table.index if pair == ("a", "b") or "d" in pair]
+    undefined = [pair for pair in table.index if pair != ("c", "e")]
     for column in ("pvalue", "reject", "ci_low"):
         assert table.index[table[column].isna()].tolist() == undefined
-    assert table.index[table["note"] != ""].tolist() == undefined
+    assert table.index[table["note"].str.startswith("Not defined")].tolist() == undefined
     assert "'a', 'b' are constant" in table.loc[("a", "b"), "note"]
     assert "'d' has only one" in table.loc[("c", "d"), "note"]
-    one_sample = stats.ttest_1samp([1, 4, 9], 0.1)
-    assert table.loc[("a", "c"), ["statistic", "df"]].tolist() == close([one_sample.statistic, 2])
+    peer = stats.ttest_ind([3, 5, 6, 11], [1, 4, 9], equal_var=False)
+    assert table.loc[("c", "e"), ["statistic", "df"]].tolist() == close([peer.statistic, peer.df])
 
 
 @pytest.mark.parametrize("method", ON_MEANS)

@@ -9,14 +9,19 @@ import pandas as pd
 
 from hetanova.api.accessor.fitting import Fitting
 from hetanova.api.accessor.named_tests import NamedTests
-from hetanova.arguments import Seed
+from hetanova.api.results import fit_of
+from hetanova.arguments import Seed, check_choice, refuse_arguments
 from hetanova.arguments.calls import explain_calls
+from hetanova.data.columns import as_names
 from hetanova.data.groupstats import GroupStats
 from hetanova.diagnostic import entry_point
 from hetanova.fits.cells import CellFit
+from hetanova.fits.fit import Fit
 from hetanova.postestimation.all_methods import compare
 from hetanova.postestimation.pairs.pairwise import pairwise
 from hetanova.postestimation.pairs.result import PairwiseResult
+from hetanova.postestimation.terms import table_one
+from hetanova.postestimation.ttest import TTestResult, ttest
 from hetanova.screening.screen import screen
 
 
@@ -35,26 +40,37 @@ class Accessor(NamedTests, Fitting):
     "Welch's ANOVA gave F(2, 4.80) = 14.33, p = .009."
     """
 
+    @entry_point
     def describe(
-        self, response: Any, group: Any, *, alpha: float = 0.05, missing: str = "drop"
+        self,
+        response: Any,
+        group: Any,
+        *,
+        alpha: float = 0.05,
+        missing: str = "drop",
+        method: str | None = None,
     ) -> pd.DataFrame:
         """Tabulate the groups, each with a t interval from its own variance.
 
         Parameters
         ----------
-        response : hashable
-            The name of the column of numbers.
+        response : hashable or list
+            The name of the column of numbers. With a list, each response is tested too, and
+            `apa_table` sets the result as a paper's "Table 1". Each drops its own missing values.
         group : hashable or list of hashable
             The name of the column of labels. A list of columns makes each combination a group.
         alpha : float
             One minus the intervals' confidence level.
         missing : {"drop", "raise"}
             Whether a row with a missing value is left out and counted, or is an error.
+        method : str, optional
+            For a list of responses: the test, by default "welch". The p-values are not adjusted.
 
         Returns
         -------
         DataFrame
-            Indexed by group, with `nobs`, `mean`, `sd`, `se`, `ci_low` and `ci_high`.
+            Indexed by group, with `nobs`, `mean`, `sd`, `se`, `ci_low` and `ci_high`. For a list,
+            the index starts with the response, whose test stands in each of its rows.
 
         Examples
         --------
@@ -64,9 +80,74 @@ class Accessor(NamedTests, Fitting):
         >>> df = pd.DataFrame({"y": y, "g": list("aaaabbbbcccc")})
         >>> df.hetanova.describe("y", "g")["mean"].to_dict()
         {'a': 2.5, 'b': 6.5, 'c': 13.0}
+        >>> table = df.assign(z=df["y"] % 4).hetanova.describe(["y", "z"], "g")
+        >>> table.loc[("z", "a"), ["mean", "pvalue"]].astype(float).round(3).tolist()
+        [1.5, 0.753]
         """
-        stats = GroupStats.from_frame(self._frame, response, group, missing=missing)
-        return stats.describe(alpha=alpha)
+        names = as_names(response)
+        if names and names[0] is response:
+            refuse_arguments("only a list of responses is tested", method=method)
+            stats = GroupStats.from_frame(self._frame, response, group, missing=missing)
+            return stats.describe(alpha=alpha)
+        datasets = (self._dataset(name, group, missing) for name in dict.fromkeys(names))
+        return table_one([CellFit(dataset, method or "welch", {}) for dataset in datasets], alpha)
+
+    @entry_point
+    def ttest(
+        self,
+        response: Any,
+        group: Any,
+        *,
+        control: Any = None,
+        subject: Any = None,
+        alternative: str = "two-sided",
+        alpha: float = 0.05,
+        scale: str = "model",
+        missing: str = "drop",
+    ) -> TTestResult:
+        """Compare two groups by Welch's t-test, with their difference and Cohen's d.
+
+        Parameters
+        ----------
+        response : hashable
+            The name of the column of numbers.
+        group : hashable
+            The name of the column of labels, which must have two.
+        control : hashable, optional
+            The group whose mean is subtracted; by default, the first in order.
+        subject : hashable or list, optional
+            The column that tells whose each row is, if each subject is in both groups. The test
+            is then the paired t-test.
+        alternative : {"two-sided", "greater", "less"}
+            Whether the other group's mean is greater or less than the control's.
+        alpha : float
+            The level of significance, and one minus the intervals' confidence level.
+        scale : {"model", "ratio"}
+            "ratio" gives the ratio of the means, with Fieller's interval, for their difference.
+        missing : {"drop", "raise"}
+            Whether a row with a missing value is left out and counted, or is an error.
+
+        Returns
+        -------
+        TTestResult
+            The test, the estimates with their intervals, and the sentence for a paper.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import hetanova as ha
+        >>> df = pd.DataFrame({"y": [1, 2, 3, 4, 2, 5, 8, 11], "g": list("aaaabbbb")})
+        >>> round(df.hetanova.ttest("y", "g").pvalue, 3)
+        0.128
+        """
+        check_choice("scale", scale, ("model", "ratio"))
+        check_choice("missing", missing, ("drop", "raise"))
+        fit: Fit
+        if subject is None:
+            fit = CellFit(self._dataset(response, group, missing), "welch", {})
+        else:
+            fit = fit_of(self.repeated(response, subject, group, missing=missing))
+        return ttest(fit, control, alternative, alpha, scale)
 
     def compare(
         self,
@@ -139,6 +220,7 @@ class Accessor(NamedTests, Fitting):
         n_resamples: int | None = None,
         missing: str = "drop",
         thin_groups: str = "raise",
+        scale: str = "model",
     ) -> PairwiseResult:
         """Compare the groups in pairs.
 
@@ -149,7 +231,7 @@ class Accessor(NamedTests, Fitting):
         group : hashable or list of hashable
             The name of the column of labels. A list of columns makes each combination a group.
         method : str
-            The procedure. `HetANOVAResults.pairwise` lists them.
+            The procedure, or "auto". `HetANOVAResults.pairwise` lists them.
         alpha : float
             The chance allowed for any false finding among the pairs.
         control : hashable, optional
@@ -168,11 +250,13 @@ class Accessor(NamedTests, Fitting):
         thin_groups : {"raise", "pool"}
             "pool" lets a group of one row, or a constant one, borrow the pooled variance.
             Otherwise a pair that has no standard error is left untested, with a note.
+        scale : {"model", "ratio"}
+            "ratio" gives ratios of the means, such as fold changes, with Fieller's intervals.
 
         Returns
         -------
         PairwiseResult
-            The table of pairs, with its letters, report and figure.
+            The table of pairs, with its means, letters, report and figure.
 
         Examples
         --------
@@ -190,6 +274,7 @@ class Accessor(NamedTests, Fitting):
             alpha=alpha,
             control=control,
             alternative=alternative,
+            scale=scale,
             adjust=adjust,
             rng=rng,
             n_resamples=n_resamples,

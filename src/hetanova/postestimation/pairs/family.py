@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from hetanova.design.strata import Stratum
 from hetanova.errors import NotApplicableError
 from hetanova.fits.fit import Fit, Independent
 from hetanova.inference.estimates import Estimates, satterthwaite_df
+from hetanova.inference.moderation import most_df
+from hetanova.postestimation.ratios import Ratios, relative_weights
 from hetanova.progress import progress_bar
 
 _MOST_NUMBERS_AT_ONCE = 2**21
@@ -33,6 +35,14 @@ class Levels(NamedTuple):
         parts = self.mean_variances[both]
         df = self.df[first] if share_df else satterthwaite_df(parts, self.df[both])
         return Estimates(self.means[second] - self.means[first], np.sqrt(parts.sum(1)), df)
+
+
+class Correlated(NamedTuple):
+    """For each pair of levels that share data: the difference, its SD if paired, and any note."""
+
+    differences: Estimates
+    paired_sds: Array
+    notes: list[str]
 
 
 @dataclass
@@ -62,10 +72,15 @@ class Family:
         return self.fit.is_paired(self.stratum.rows)
 
     @cached_property
+    def means(self) -> Estimates:
+        """Each level's estimate in the response's own unit."""
+        return self.fit.estimates(self.stratum.rows)
+
+    @cached_property
     def levels(self) -> Levels:
         """Each level's own estimate, variance and df."""
         if self.independent is None:
-            estimate, se, df = self.fit.estimates(self.stratum.rows)
+            estimate, se, df = self.means
             return Levels(estimate, se**2, df)
         means, owners, parts, df, unit = self.independent
         total = np.bincount(owners, parts)
@@ -90,25 +105,51 @@ class Family:
         """Give the weights of some pairs' differences."""
         return self.stratum.rows[second] - self.stratum.rows[first]
 
-    def differences(self) -> Estimates:
-        """Estimate every pair's difference, in the levels' unit."""
-        if self.independent is not None:
-            return self.levels.differences(self.first, self.second, self.fit.method.pools)
+    @cached_property
+    def correlated(self) -> Correlated:
+        """Ask the fit about each pair's difference, some pairs at a time."""
         count, width = len(self.first), self.stratum.rows.shape[1]
         if count * width**2 > _MOST_WORK:
             raise NotApplicableError(
                 f"There are {count:,} pairs of correlated means in a model of {width:,} "
                 f"coefficients. The limit is {_MOST_WORK:.0e} for the pairs times the square of "
                 "the coefficients.",
-                "Compare the levels with a control=, or give chosen pairs to contrast().",
+                "Name the factor with term=, compare its levels with a control=, or give chosen "
+                "pairs to contrast().",
             )
-        step, blocks = max(1, _MOST_NUMBERS_AT_ONCE // width**2), []
+        fit, step, parts, notes = self.fit, max(1, _MOST_NUMBERS_AT_ONCE // width**2), [], []
         with progress_bar(count, "pairs") as bar:
             for start in range(0, count, step):
-                first, second = self.first[start:][:step], self.second[start:][:step]
-                blocks.append(self.fit.estimates(self.rows_of(first, second)))
-                bar.update(len(first))
-        return Estimates(*map(np.concatenate, zip(*blocks, strict=True)))
+                rows = self.rows_of(self.first[start:][:step], self.second[start:][:step])
+                parts.append([*fit.estimates(rows), fit.paired_sds(rows)])
+                notes += fit.row_diagnostics(rows)
+                bar.update(len(rows))
+        *estimates, sds = np.hstack(parts)
+        return Correlated(Estimates(*estimates), sds, notes)
+
+    @cached_property
+    def differences(self) -> Estimates:
+        """Every pair's difference, in the levels' unit."""
+        if self.independent is None:
+            found = self.correlated.differences
+        else:
+            found = self.levels.differences(self.first, self.second, self.fit.method.pools)
+        if self.fit.method.name != "moderated" or self.fit.groups is None:
+            return found
+        # Moderated variances share the pooled one, so their df do not add up past its own.
+        moments = self.fit.groups.moments
+        return found._replace(df=np.minimum(found.df, most_df(moments.variances, moments.df)))
+
+    def ratios(self) -> Ratios:
+        """Give each pair's second mean and its first, with their errors."""
+        means, errors, _ = self.means
+        second, first, se = self.second, self.first, self.differences.se * self.levels.unit
+        return Ratios(means[second], means[first], errors[second], errors[first], se)
+
+    def relative(self) -> Family:
+        """Divide each mean by its estimate. The differences are then those that bound a ratio."""
+        rows = self.stratum.rows * relative_weights(self.means.estimate)[:, None]
+        return replace(self, stratum=self.stratum._replace(rows=rows))
 
     def spreads(self) -> Array:
         """Give the root of each pair's two variances' plain average: Cohen (1988)."""

@@ -10,6 +10,7 @@ import scipy
 
 from hetanova.arguments import Seed, as_count, generator
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic
 from hetanova.inference.maxima import many_to_one, maximum_modulus, studentized_range
 from hetanova.inference.multiplicity import adjust_pvalues
 from hetanova.inference.resampling.samplers import draw_variances
@@ -18,12 +19,11 @@ from hetanova.inference.studentized import Studentized
 from hetanova.postestimation.pairs.family import Pairs
 from hetanova.progress import progress_bar
 
-# The direction in which each alternative rejects.
 _PAIRS_AT_ONCE = 2**14
 
 
 class Decision(NamedTuple):
-    """Adjusted p-values, the t that each pair must reach, and remarks on the whole family."""
+    """Adjusted p-values, the t that each pair must reach, and notes on the whole family."""
 
     pvalue: Array
     critical: Any
@@ -53,27 +53,12 @@ def _in_blocks(pvalues: Callable[[Array], Array], pairs: Pairs) -> Array:
 
 def by_range(pairs: Pairs, alpha: float) -> Decision:
     """Tukey-Kramer, or on each pair's df Games and Howell (1976); to a control, Dunnett (1955)."""
-    return _refer_to(_largest_t(pairs), pairs, alpha)._replace(notes=_paired_caution(pairs, 3.8))
-
-
-def _paired_caution(pairs: Pairs, demand: float) -> tuple[str, ...]:
-    """Warn where paired differences, each with an error of its own, have too few df.
-
-    benchmarks/validity/repeated_pairs.py measures the error rates on both sides of the threshold.
-    """
-    count = len(pairs.df)
-    if count < 2 or not pairs.family.is_paired or np.median(pairs.df) >= demand * np.sqrt(count):
-        return ()
-    return (
-        "This procedure is liberal with so many paired comparisons among so few subjects. "
-        "'welch_t', which is then the paired t-test with Holm's adjustment, holds its level.",
-    )
+    return _refer_to(_largest_t(pairs), pairs, alpha)
 
 
 def dunnett_t3(pairs: Pairs, alpha: float) -> Decision:
     """Dunnett (1980): the studentized maximum modulus on each pair's unrounded df."""
-    decision = _refer_to(maximum_modulus(len(pairs.df), pairs.sides), pairs, alpha)
-    return decision._replace(notes=_paired_caution(pairs, 1.9))
+    return _refer_to(maximum_modulus(len(pairs.df), pairs.sides), pairs, alpha)
 
 
 def tamhane_t2(pairs: Pairs, alpha: float) -> Decision:
@@ -128,14 +113,22 @@ def adjusted_levels(raw: Array, adjust: str, alpha: float) -> tuple[Array, Array
         level = -np.expm1(np.log1p(-alpha) / count)
     elif adjust == "none":
         level = np.array(alpha)
-        notes = ("The p-values and intervals are not adjusted for multiple comparisons.",)
+        text = "The p-values and intervals are not adjusted for multiple comparisons."
+        notes = (Diagnostic("not_adjusted", text),) * (count > 1)
     elif adjust != "bonferroni" and count > 1:
         level = np.where((raw > 0) & (pvalue > 0) & (pvalue < 1), alpha * raw / pvalue, level)
-        notes = (
+        text = (
             f"The {adjust!r} adjustment has no simultaneous intervals. Any interval shown is "
-            "widened by the factor that adjusts its p-value, so that the two agree.",
+            "widened by the factor that adjusts its p-value, so that the two agree."
         )
+        notes = (Diagnostic("not_simultaneous", text),)
     return pvalue, level, notes
+
+
+def agreeing(critical: Array, signed: Array, reject: Array) -> Array:
+    """Move a critical value just past t where it would set the interval against the p-value."""
+    below = signed - 1e-14 * np.abs(signed)
+    return np.where(reject, np.minimum(critical, below), np.maximum(critical, signed))
 
 
 def parametric_bootstrap(
@@ -148,10 +141,9 @@ def parametric_bootstrap(
     maxima = np.sort(_draw_maxima(pairs, generator(rng), n_draws))
     exceedances = n_draws - np.searchsorted(maxima, pairs.signed)
     allowed = int(alpha * (1 + n_draws) + 1e-9)
-    note = f"The p-values come from {n_draws:,} draws; the least possible is {1 / (1 + n_draws):g}."
-    return Decision(
-        (1 + exceedances) / (1 + n_draws), maxima[-allowed] if allowed else np.inf, (note,)
-    )
+    text = f"The p-values come from {n_draws:,} draws; the least possible is {1 / (1 + n_draws):g}."
+    critical, note = maxima[-allowed] if allowed else np.inf, Diagnostic("draws", text)
+    return Decision((1 + exceedances) / (1 + n_draws), critical, (note,))
 
 
 def _draw_maxima(pairs: Pairs, rng: np.random.Generator, n_draws: int) -> Array:
@@ -175,7 +167,7 @@ def _draw_maxima(pairs: Pairs, rng: np.random.Generator, n_draws: int) -> Array:
 
 
 class Procedure(NamedTuple):
-    """`basis` says what is compared: "unpooled" or "pooled" means, "ranks" or "placements"."""
+    """`basis` is "ranks" or "placements", or for means the kind of variance that is used."""
 
     title: str
     decide: Callable[..., Decision]
@@ -202,6 +194,8 @@ PROCEDURES = {
                                       sources=("Krishnamoorthy 2007",)),
     "brunner_munzel": Procedure("Brunner-Munzel comparisons", adjusted_t, "placements",
                                 ("adjust",), sources=("Brunner 2000",)),
+    "moderated": Procedure("Comparisons with moderated variances", by_range, "moderated",
+                           sources=("Games 1976", "Smyth 2004")),
 }
 # fmt: on
 _ADJUSTMENT_SOURCES = {"holm": ["Holm 1979"], "fdr_bh": ["Benjamini 1995"]}
@@ -221,7 +215,7 @@ def sources_of(
 ) -> list[str]:
     """Give the keys of a family's references. With a control, Dunnett's replaces the range."""
     sources = [*PROCEDURES[method].sources, *_ADJUSTMENT_SOURCES.get(adjust or "", [])]
-    if not has_control or method not in ("games_howell", "dunnett_c", "tukey"):
+    if not has_control or method not in ("games_howell", "moderated", "dunnett_c", "tukey"):
         return sources
     for_control = ["Dunnett 1955", "Hsu 1992"] if is_correlated else ["Dunnett 1955"]
     return for_control if method == "tukey" else sources + for_control

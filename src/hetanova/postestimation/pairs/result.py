@@ -10,18 +10,19 @@ import pandas as pd
 
 from hetanova.arrays import Array
 from hetanova.data.labels import Grouping
-from hetanova.diagnostics.size import DISTRUST
-from hetanova.diagnostics.skew import NO_ALLOWANCE
-from hetanova.errors import HetanovaError, warn
+from hetanova.diagnostic import Diagnostic, Severity, at_least, warn_if_unreliable, with_code
+from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.postestimation.pairs.letters import compact_letters
 from hetanova.postestimation.pairs.procedures import PROCEDURES, sources_of
 from hetanova.postestimation.pairs.wording import Wording
+from hetanova.postestimation.ratios import SOURCES
 from hetanova.references import reference
 from hetanova.render import apa
 from hetanova.render.apa_table import table_of
 from hetanova.render.document import Report, Summarized
 from hetanova.render.grid import label_text
-from hetanova.render.layout import described
+from hetanova.render.sentences import figure_cautions
+from hetanova.render.table import described
 from hetanova.storage import Stored
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
     Attributes
     ----------
     method : str
-        The procedure.
+        The procedure; after "auto", the one that it chose.
     alpha : float
         The family's error rate, and one minus the intervals' confidence level.
     control : hashable or None
@@ -44,7 +45,7 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
     alternative : str
         "two-sided", "greater" or "less".
     notes : tuple of str
-        Remarks on the whole family.
+        What to know before trusting the comparisons.
 
     Examples
     --------
@@ -69,8 +70,13 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
     _n_dropped: int
     # What is compared, such as "mean" or "mean rank"; None in a file of format 1.
     _estimand: str | None = None
-    # Whether the estimates and their limits are ratios of geometric means.
+    # Whether the estimates and their limits are ratios, and if so, of geometric means.
     _ratio: bool = False
+    _geometric: bool = True
+    # The covariate whose slopes are compared.
+    _covariate: Any = None
+    # The columns of `means`; None in a file of format 1 or 2.
+    _means: dict[str, Array] | None = None
     # The title, if not the procedure's own, and the adjustment, if the procedure takes one.
     _title: str | None = None
     _adjust: str | None = None
@@ -82,8 +88,9 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
     @property
     def reference(self) -> str:
         """The publications to cite for these comparisons, one to a line."""
-        has_control = self.control is not None
-        return reference(sources_of(self.method, self._adjust, has_control, self._is_correlated))
+        adjust = None if self._wording.is_single else self._adjust
+        sources = sources_of(self.method, adjust, self.control is not None, self._is_correlated)
+        return reference(sources + ([] if self._geometric else SOURCES))
 
     def summary_frame(self) -> pd.DataFrame:
         """Give one row per pair.
@@ -95,7 +102,9 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
             `statistic`; `pvalue`, adjusted for the family; `ci_low`, `ci_high`; `reject`, missing
             where the pair cannot be tested; `std_difference`, the difference of the means over
             the root of the two variances' average; and `note`, which says why a pair cannot be
-            tested, or that the procedure is liberal among these groups.
+            tested, or holds the cautions that apply to it. Paired comparisons add `d_z`, the mean
+            difference over the standard deviation of the differences. For ratios, `estimate`,
+            `se` and the limits are those of group2 over group1.
 
         Examples
         --------
@@ -108,7 +117,66 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         1      a      c      10.5  0.0132
         2      b      c       6.5  0.1063
         """
-        return self._frame.copy()
+        wording, cells = self._wording, " ".join(self._frame["note"].unique())
+        notes = [f"{wording.procedure}.", wording.adjustment, wording.intervals, wording.sidedness]
+        notes += [*wording.caveats, *(note for note in self.notes if note not in cells)]
+        return described(
+            self._frame.copy(),
+            caption=wording.quantity,
+            headings={"estimate": "Ratio" if self._ratio else "Difference"},
+            alpha=self.alpha,
+            ratio=self._ratio,
+            factor=str(wording.factors[-1]),
+            n_dropped=self._n_dropped,
+            unit=self._unit,
+            notes=[*filter(None, notes)],
+            row_diagnostics=[note for note in self.notes if note in cells],
+        )
+
+    def means(self) -> pd.DataFrame:
+        """Give the means that were compared, with their letters.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group, with `estimate`, `se`, `df`, `ci_low`, `ci_high` and, unless there is
+            a control, `letters`. Each interval is that of one mean, with no adjustment, so read
+            the letters and not the overlap. After `slope=`, the estimates are slopes.
+
+        Examples
+        --------
+        >>> import hetanova as ha
+        >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
+        >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
+        >>> res.pairwise().means()[["estimate", "se", "letters"]].round(2)
+               estimate    se letters
+        group
+        a           2.5  0.65       b
+        b           6.5  1.94      ab
+        c          13.0  1.78       a
+        """
+        if self._means is None:
+            raise NotApplicableError(
+                "These comparisons were saved by a release that did not keep the means.",
+                "Call pairwise() on the fit again, or use its marginal_means().",
+            )
+        table, wording = pd.DataFrame(self._means, self._levels.index()), self._wording
+        notes = list(self.notes)
+        if self.control is None:
+            letters, parted = self._letters()
+            table["letters"] = letters.to_numpy()
+            notes = [wording.letter_key, *parted, *notes]
+        warn_if_unreliable(notes)
+        is_ranked = PROCEDURES[self.method].basis in ("ranks", "placements")
+        return described(
+            table,
+            alpha=self.alpha,
+            estimand="mean" if is_ranked else wording.noun,
+            response=self._response if self._covariate is None else wording.measure,
+            n_dropped=self._n_dropped,
+            unit=self._unit,
+            notes=notes,
+        )
 
     def letters(self) -> pd.Series:
         """Give the compact letter display: groups that share a letter were not found to differ.
@@ -119,7 +187,7 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
             Indexed by group. The largest mean gets "a". A group that could not be compared with
             any other gets a missing value, and a pair that could not be tested shares no letter.
             Past 52 letters, spaces separate longer names. Letters have no place for notes, so a
-            warning says if the procedure would give 10% of false findings or more.
+            warning says if they are in doubt, as with skewed data. `means` prints the notes.
 
         Examples
         --------
@@ -129,13 +197,16 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         >>> res.pairwise().letters().to_dict()
         {'a': 'b', 'b': 'ab', 'c': 'a'}
         """
-        letters, untested = self._letters()
-        for note in filter(None, [untested, *filter(DISTRUST.match, self.notes)]):
-            warn(note)
+        letters, parted = self._letters()
+        cautions = [*parted, *with_code(self.notes, "skew", "no_term")]
+        if at_least(Severity.SEVERE, self.notes):
+            warn_if_unreliable(self.notes)
+        elif cautions:
+            warn(" ".join(cautions))
         return letters
 
-    def _letters(self) -> tuple[pd.Series, str]:
-        """Also give the remark, if one is due, on pairs whose letters differ without a test."""
+    def _letters(self) -> tuple[pd.Series, list[Diagnostic]]:
+        """Also give the note, if one is due, on pairs whose letters differ without a test."""
         if self.control is not None:
             raise HetanovaError("Letters need all pairs. Call pairwise() without control=.")
         families, _ = self._levels.margin(range(len(self._wording.strata)))
@@ -156,14 +227,20 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
                 letters[levels[order]] = compact_letters(differ[np.ix_(order, order)] == 0)
         series = pd.Series(letters, index=self._levels.index(), name="letters")
         if not parted.any():
-            return series, ""
-        return series, (
+            return series, []
+        text = (
             f"{self._wording.pair_list(parted)} cannot be tested. Such a pair shares no "
             "letter, although it was not shown to differ."
         )
+        return series, [Diagnostic("letters_without_test", text, Severity.CAUTION)]
 
-    def report(self) -> str:
+    def report(self, *, notes: bool = True) -> str:
         """Write the comparisons in APA style.
+
+        Parameters
+        ----------
+        notes : bool
+            False leaves out the notes, for text to paste once you have read them.
 
         Returns
         -------
@@ -180,9 +257,9 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         True
         """
         wording = self._wording
-        notes = [*wording.caveats, *self.notes, *self._obstacles()]
+        shown = [*wording.caveats, *self.notes, *self._obstacles()] if notes else []
         return apa.paragraph(
-            *wording.sentences(), n_dropped=self._n_dropped, notes=notes, unit=self._unit
+            *wording.sentences(), n_dropped=self._n_dropped, notes=shown, unit=self._unit
         )
 
     def summary(self) -> Summary:
@@ -212,7 +289,7 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         }
         table = self._frame.set_index(wording.label_columns).drop(columns="note")
         direction = f"Each estimate is group2 {'over' if self._ratio else 'minus'} group1."
-        notes = [direction, *self.notes, *self._obstacles()]
+        notes = [*filter(None, [direction, wording.intervals]), *self.notes, *self._obstacles()]
         return Report(wording.heading, facts, [table], notes).summary()
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
@@ -239,10 +316,11 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
 
         wording = self._wording
         labels = self._frame[wording.label_columns].itertuples(index=False, name=None)
+        sentences = [f"{wording.procedure}.", *wording.caveats, *figure_cautions(self.notes)]
         return plot_pairs(
             self._frame, list(labels), ax, what=wording.quantity, ratio=self._ratio,
             factor=wording.factors[-1],
-            procedure=" ".join([f"{wording.procedure}.", *wording.caveats, *self._cautions()]),
+            procedure=" ".join(sentences),
             bars=f"{apa.percent(1 - self.alpha)} {wording.interval_kind}",
         )  # fmt: skip
 
@@ -261,11 +339,9 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
             control=self.control,
             alternative=self.alternative,
             ratio=self._ratio,
+            geometric=self._geometric,
+            covariate=self._covariate,
         )
-
-    def _cautions(self) -> list[str]:
-        """Pick the notes on false findings, which a figure must carry since it travels alone."""
-        return [note for note in self.notes if " is liberal " in note or NO_ALLOWANCE in note]
 
     def _obstacles(self) -> list[str]:
         untested = self._frame["note"][self._frame["pvalue"].isna()]
@@ -284,28 +360,41 @@ class LetterKey(NamedTuple):
 
 def letter_key(pairs: PairwiseResult) -> LetterKey:
     """Give the letters, and say whose they are."""
-    (letters, untested), wording = pairs._letters(), pairs._wording
-    strata = apa.series(map(str, wording.strata))
-    within = f"Within each level of {strata}, groups" if strata else "Groups"
-    caption = [f"{within} that share a letter were not found to differ ({wording.procedure})."]
-    caption += [untested] if untested else []
+    letters, parted = pairs._letters()
+    caption = [pairs._wording.letter_key, *parted]
     caption += ["A group without a letter could not be compared."] * bool(letters.isna().any())
-    caption += pairs._cautions()
-    return LetterKey(letters, pairs._levels.names, pairs._response, pairs._ratio, " ".join(caption))
+    caption += figure_cautions(pairs.notes)
+    is_geometric = pairs._ratio and pairs._geometric
+    return LetterKey(letters, pairs._levels.names, pairs._response, is_geometric, " ".join(caption))
+
+
+class BracketKey(NamedTuple):
+    """The tested pairs for a figure: `first` and `second` label them as `letters` does."""
+
+    pairs: pd.DataFrame
+    factors: list[Any]
+    response: Any
+    caption: str
+
+
+def bracket_key(pairs: PairwiseResult) -> BracketKey:
+    """Give each tested pair's two labels, `pvalue` and `reject`, and say whose they are."""
+    wording, levels = pairs._wording, pairs._levels
+    frame = pairs._frame[pairs._frame["pvalue"].notna()]
+    strata = [frame[name].tolist() for name in wording.label_columns[:-2]]
+    is_cell = len(levels.factors) - len(strata) > 1
+
+    def labels(column: str) -> list[Any]:
+        rows = zip(*strata, frame[column].tolist(), strict=True)
+        rows_of_levels = ((*row[:-1], *row[-1]) if is_cell else row for row in rows)
+        return [row if len(row) > 1 else row[0] for row in rows_of_levels]
+
+    table = pd.DataFrame({"first": labels("group1"), "second": labels("group2")})
+    table = table.assign(pvalue=frame["pvalue"].to_numpy(), reject=frame["reject"].to_numpy(bool))
+    sentences = [f"{wording.procedure}.", wording.sidedness, *figure_cautions(pairs.notes)]
+    return BracketKey(table, levels.names, pairs._response, " ".join(filter(None, sentences)))
 
 
 @table_of.register
 def _(pairs: PairwiseResult) -> pd.DataFrame:
-    wording = pairs._wording
-    notes = [f"{wording.procedure}.", wording.adjustment, wording.sidedness]
-    return described(
-        pairs.summary_frame().drop(columns="reject"),
-        caption=wording.quantity,
-        headings={"estimate": "Ratio" if pairs._ratio else "Difference"},
-        alpha=pairs.alpha,
-        ratio=pairs._ratio,
-        factor=str(wording.factors[-1]),
-        n_dropped=pairs._n_dropped,
-        unit=pairs._unit,
-        notes=[*notes, *wording.caveats, *pairs.notes],
-    )
+    return pairs.summary_frame().drop(columns="reject")

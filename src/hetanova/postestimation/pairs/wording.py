@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,6 @@ import pandas as pd
 from hetanova.arrays import Array
 from hetanova.render import apa
 from hetanova.render.grid import label_text
-from hetanova.render.layout import group_name
 
 # A family of up to _FEW pairs is spelt out in full; of a larger one, only pairs that differ.
 _FEW, _MOST_SPELT_OUT, _MOST_LISTED = 6, 15, 5
@@ -32,6 +32,8 @@ class Wording:
     control: Any
     alternative: str
     ratio: bool
+    geometric: bool
+    covariate: Any
 
     @property
     def label_columns(self) -> list[Any]:
@@ -48,9 +50,21 @@ class Wording:
     def noun(self) -> str:
         """What each group has one of, such as "trimmed mean"."""
         noun = self.estimand or "mean"
-        if self.ratio and "geometric" not in noun:
+        if self.ratio and self.geometric and "geometric" not in noun:
             return noun.replace("mean", "geometric mean")
         return noun
+
+    @property
+    def measure(self) -> str:
+        """The response, on the scale of the estimates; for slopes, "y on x"."""
+        name = (apa.without_log if self.ratio else apa.variable_name)(self.response)
+        return name if self.covariate is None else f"{name} on {apa.variable_name(self.covariate)}"
+
+    @property
+    def is_single(self) -> bool:
+        """Whether each family is one pair, which needs no adjustment."""
+        by = self.label_columns[:-2]
+        return not self.frame.duplicated(by).any() if by else len(self.frame) == 1
 
     @property
     def caveats(self) -> list[str]:
@@ -67,19 +81,19 @@ class Wording:
     @property
     def quantity(self) -> str:
         """What each estimate is: "Difference in mean yield"."""
-        if self.ratio:
-            return f"Ratio of {self.noun} {apa.without_log(self.response)}"
         link = " " if self.noun.endswith("mean") else " of "
-        return f"Difference in {self.noun}{link}{apa.variable_name(self.response)}"
+        return f"{'Ratio of' if self.ratio else 'Difference in'} {self.noun}{link}{self.measure}"
 
     @property
     def is_familywise(self) -> bool:
         """Whether alpha bounds the chance of any false finding in the family."""
-        return self.adjust != "none" and not str(self.adjust).startswith("fdr")
+        return not (self.is_single or self.adjust == "none" or str(self.adjust).startswith("fdr"))
 
     @property
     def error_rate(self) -> str:
         """What alpha is: "family-wise alpha of .05"."""
+        if self.is_single:
+            return f"significance level of {apa.level(self.alpha)}"
         if self.is_familywise:
             return f"family-wise alpha of {apa.level(self.alpha)}"
         kind = "per-comparison alpha" if self.adjust == "none" else "false discovery rate"
@@ -94,15 +108,30 @@ class Wording:
     def interval_kind(self) -> str:
         """What the intervals are."""
         sided = "" if self.alternative == "two-sided" else "one-sided "
-        adjusted = "" if self.adjust == "none" else ", adjusted for the number of pairs"
-        return f"{sided}confidence intervals{adjusted}"
+        is_plain = self.adjust == "none" or self.is_single
+        adjusted = "" if is_plain else ", adjusted for the number of pairs"
+        return f"{sided}{'Fieller ' * (not self.geometric)}confidence intervals{adjusted}"
 
     @property
     def adjustment(self) -> str:
         """The sentence on how the figures allow for the number of pairs."""
+        if self.is_single:
+            return ""
         if self.adjust is None:
             return "The p-values and intervals are adjusted for the number of pairs."
         return apa.adjustment(self.adjust)
+
+    @property
+    def letter_key(self) -> str:
+        """The sentence on what the letters mean."""
+        strata = apa.series(map(str, self.strata))
+        within = f"Within each level of {strata}, groups" if strata else "Groups"
+        return f"{within} that share a letter were not found to differ ({self.procedure})."
+
+    @property
+    def intervals(self) -> str:
+        """The sentence on how the limits of a ratio of means were found."""
+        return "" if self.geometric else "The intervals of the ratios are Fieller's."
 
     @property
     def sidedness(self) -> str:
@@ -118,7 +147,7 @@ class Wording:
         reject = self.frame["reject"].fillna(False).to_numpy(bool)
         found, others = self.frame[reject], self.frame[~reject & ~untested]
         sentences = [self._opening(len(found), len(found) + len(others)), self.sidedness]
-        sentences.append(apa.adjustment(self.adjust))
+        sentences += [self.adjustment if self.adjust else "", self.intervals]
 
         clearest = found.loc[found["pvalue"].nsmallest(_MOST_SPELT_OUT).index.sort_values()]
         if len(clearest) < len(found):
@@ -157,12 +186,11 @@ class Wording:
         return f"The pair{plural} {apa.series(names + [f'{rest:,} more'] * (rest > 0))}"
 
     def _opening(self, n_found: int, n_tested: int) -> str:
-        response = (apa.without_log if self.ratio else apa.variable_name)(self.response)
         subject = self.title.removesuffix(f" of {self.noun}s")
         scope = f" within each level of {apa.series(map(str, self.strata))}" if self.strata else ""
         if self.control is not None:
             scope += f", each against {self._name(self.control)}"
-        opening = f"{subject} of the {self.noun} of {response}{scope}, at a {self.error_rate},"
+        opening = f"{subject} of the {self.noun} of {self.measure}{scope}, at a {self.error_rate},"
         if not n_tested:
             return f"{opening} could not be made."
         finding = f"significantly {self._side} {self.noun}" if self._side else _DIFFERENCE
@@ -177,11 +205,13 @@ class Wording:
     def _sentence(self, row: Mapping[str, Any], claim: str) -> str:
         opening = f"With {self._where(row)}, {claim}" if self.strata else apa.capitalized(claim)
         kind = "ratio" if self.ratio else "difference"
-        return f"{opening}, {kind} = {apa.row_figures(row, self.alpha)}."
+        d_z = row.get("d_z", math.nan)
+        effect = "" if math.isnan(d_z) else f", d_z = {apa.number(d_z)}"
+        return f"{opening}, {kind} = {apa.row_figures(row, self.alpha)}{effect}."
 
     def _where(self, row: Mapping[str, Any]) -> str:
         within = zip(self.strata, self.label_columns, strict=False)
         return apa.series(f"{factor} = {label_text(row[column])}" for factor, column in within)
 
     def _name(self, label: Any) -> str:
-        return group_name(label, self.factors[-1])
+        return apa.group_name(label, self.factors[-1])
