@@ -16,6 +16,7 @@ from hetanova.postestimation.assumptions import AssumptionsResult
 from hetanova.postestimation.equivalence import EquivalenceResult
 from hetanova.postestimation.pairs.result import PairwiseResult
 from hetanova.postestimation.random_effects import RandomEffectsResult
+from hetanova.postestimation.ttest import TTestResult
 from hetanova.render.apa_table import ApaTable, apa_table
 from hetanova.simulation.planning import power, sample_size
 from hetanova.simulation.power_result import PowerResult
@@ -41,6 +42,7 @@ __all__ = [
     "RandomEffectsResult",
     "ReliabilityWarning",
     "SimulationResult",
+    "TTestResult",
     "anova_generic",
     "anova_lm",
     "anova_oneway",

@@ -81,6 +81,9 @@ RECORDS = {
         title="_title",
         adjust="_adjust",
         is_correlated="_is_correlated",
+        geometric="_geometric",
+        covariate="_covariate",
+        means="_means",
     ),
     "ttest": _keys(
         "statistic df pvalue estimate se ci_low ci_high cohens_d cohens_d_ci_low cohens_d_ci_high "
@@ -182,6 +185,7 @@ _OF_TESTS_IN_3: State = {"geometric": True, "alternative": None, "multivariate":
 _ADDED_IN_3: dict[str, State] = {
     "test": _OF_TESTS_IN_3,
     "oneway_test": _OF_TESTS_IN_3,
+    "pairwise": {"geometric": True, "covariate": None, "means": None},
     "rows": {"subjects": None, "columns": None},
     "model": {"random": ()},
     "linear_fit": {"diagnostics": ()},
