@@ -20,6 +20,8 @@ def power_of_two(magnitude: Any) -> Array:
 
 def safe_scale(magnitude: Any) -> Array:
     """Give the unit in which values of this magnitude can be squared: 1 for ordinary data."""
+    if type(magnitude) is float and _SAFE_MAGNITUDE[0] < magnitude < _SAFE_MAGNITUDE[1]:
+        return np.array(1.0)
     ordinary = (magnitude > _SAFE_MAGNITUDE[0]) & (magnitude < _SAFE_MAGNITUDE[1])
     return np.where(ordinary | (magnitude == 0), 1.0, power_of_two(magnitude))
 
@@ -151,7 +153,7 @@ class Samples(NamedTuple):
 
     def group_moments(self) -> GroupMoments:
         """Find each group's moments."""
-        group_moments = self._tally_unscaled()
+        group_moments = self._unscaled_moments()
         with np.errstate(all="ignore"):
             size = (np.abs(group_moments.anchors) + np.abs(group_moments.offsets)).max(
                 -1, keepdims=True
@@ -159,10 +161,10 @@ class Samples(NamedTuple):
         scale = safe_scale(size)
         if (scale == 1).all():
             return group_moments
-        return Samples(self.values / scale, self.sizes)._tally_unscaled()._replace(scale=scale)
+        return Samples(self.values / scale, self.sizes)._unscaled_moments()._replace(scale=scale)
 
     @np.errstate(all="ignore")
-    def _tally_unscaled(self) -> GroupMoments:
+    def _unscaled_moments(self) -> GroupMoments:
         missing = np.isnan(self.values)
         gaps = missing.any()
         if gaps:

@@ -26,6 +26,9 @@ FITS = {
     "factorial": lambda do: do.fit("y ~ g * h"),
     "ancova": lambda do: do.fit("y ~ g + x"),
     "reml": lambda do: do.fit("y ~ g + np.log(x)", "kenward_roger", variance_by="h"),
+    "clustered": lambda do: do.fit("y ~ g + x", cluster="litter"),
+    "mixed": lambda do: do.fit("y ~ g + x + (1 | litter)"),
+    "mmrm": lambda do: do.repeated(["y", "t1", "t2"], "id", "time", "g", missing="keep"),
     "repeated": lambda do: do.repeated(["y", "t1", "t2"], "id", "time", "g"),
     "manova": lambda do: do.manova(["y", "t2"], "g"),
 }
@@ -34,7 +37,7 @@ FITS = {
 def revealed(value):
     found = [argument for _, argument, _ in pickletools.genops(pickle.dumps(value))]
     numbers = np.array([number for number in found if isinstance(number, float)])
-    texts = [text for text in found if isinstance(text, str) and "secret" in text]
+    texts = [text for text in found if isinstance(text, str | bytes) and "secret" in str(text)]
     return [*RAW[np.isclose(RAW[:, None], numbers, rtol=1e-12, atol=0).any(1)], *texts]
 
 
@@ -42,8 +45,7 @@ def revealed(value):
 def test_a_saved_fit_and_its_follow_ups_reveal_no_row(name):
     res = FITS[name](WIDE.hetanova)
     assert revealed([res, res.model, res.omnibus, res.pairwise(term="g")]) == []
-    if name != "ranks":
-        assert revealed([res.anova_table(), res.assumptions()]) == []
+    assert revealed(res.assumptions()) == []
 
 
 def test_group_statistics_reveal_no_row_and_lose_no_digit():

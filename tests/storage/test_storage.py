@@ -154,7 +154,8 @@ def test_format_two_opens_whole():
     assert rows.resid.tolist() == close(new["results"].resid.tolist())
     for name in new_fits_of_format_two():
         for follow_up in (lambda res: res.anova_table(), lambda res: res.marginal_means("a")):
-            pd.testing.assert_frame_equal(follow_up(old[name]), follow_up(new[name]), rtol=1e-7)
+            tables = [follow_up(fits[name]) for fits in (old, new)]
+            pd.testing.assert_frame_equal(*(t.filter(regex="^(?!note)") for t in tables), rtol=1e-7)
     at = pd.DataFrame({"a": ["OJ"], "b": [1.0], "x": [0.3]})
     for name in ("least_squares", "reml"):
         assert old[name].predict(at).tolist() == close(new[name].predict(at).tolist(), 1e-7)

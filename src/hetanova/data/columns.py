@@ -44,10 +44,23 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     raise unknown_column(name, frame.columns, top_cells(frame))
 
 
+def column_values(frame: pd.DataFrame, name: Any) -> Any:
+    """Fetch a column to be read at once, as its bare array where pandas offers that.
+
+    Wrapping two columns in Series takes a fifth of a small test's time.
+    """
+    is_plain = type(frame) is pd.DataFrame and hasattr(frame, "_get_column_array")
+    is_there = is_plain and isinstance(name, str) and name in frame.columns
+    if is_there and isinstance(position := frame.columns.get_loc(name), int):
+        return frame._get_column_array(position)
+    return get_column(frame, name)
+
+
 def column_names(data: Any) -> list[Any]:
     """List the names that a frame, a mapping or a structured array answers to."""
     if isinstance(data, pd.DataFrame):
-        return [*data.columns.tolist(), *(name for name in data.index.names if name is not None)]
+        levels = [name for name in data.index.names if name is not None]
+        return [*data.columns.to_numpy(object), *levels]
     return list(data.dtype.names if isinstance(data, np.ndarray) else data)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from hetanova.arguments import listing
 from hetanova.arrays import Array, GroupMoments
 from hetanova.data.labels import Factor, Grouping, sort_if_possible, warn_of_lookalikes
-from hetanova.data.moments import merge_tallies
+from hetanova.data.moments import merge_moments
 from hetanova.data.rows import Rows, group_names, rows_from_frame
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.inference.estimates import group_estimates
@@ -173,7 +173,7 @@ class GroupStats(Stored, tag="group_stats"):
             )
         codes, grouping = _union(self._grouping, other._grouping)
         warn_of_lookalikes(grouping)
-        group_moments = merge_tallies(
+        group_moments = merge_moments(
             [self._group_moments, other._group_moments], codes, len(grouping)
         )
         return GroupStats(
@@ -198,7 +198,8 @@ def parts_of(stats: GroupStats) -> Parts:
 
 def has_sizes(group_moments: GroupMoments) -> bool:
     """Tell whether the groups' sizes are known, and with them their standard deviations."""
-    return not (group_moments.nobs == UNKNOWN_SIZE).any()
+    nobs = group_moments.nobs
+    return not nobs.size or nobs.item(0) < UNKNOWN_SIZE
 
 
 def require_sizes(group_moments: GroupMoments, purpose: str) -> None:

@@ -20,6 +20,7 @@ from hetanova.errors import HetanovaError
 # With fewer levels than this, comparing all pairs is quick, whatever the column holds.
 _MANY_LEVELS = 50
 _MOST_COMPARED = 200
+_PUNCTUATION = ".,;:'\""
 _MODULES = {"numpy": "np", "pandas": "pd", "math": "np"}
 
 # What R and other packages call a function -> what a formula calls it here.
@@ -85,7 +86,7 @@ def left_out(labels: Sequence[Any], cause: str) -> Diagnostic:
 def doubtful_labels(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
     """Say which factors hold no groups at all, and which labels seem to be mistyped."""
     found = []
-    has_lone_cells = bool((nobs == 1).any())
+    has_lone_cells = np.count_nonzero(nobs == 1) > 0
     for position, factor in enumerate(grouping.factors):
         if not has_lone_cells and not _has_stray_punctuation(factor.levels):
             continue
@@ -150,11 +151,7 @@ def _holds_no_groups(factor: Factor, sizes: Array) -> str | None:
 def _has_stray_punctuation(levels: list[Any]) -> bool:
     if len(levels) > _MOST_COMPARED:
         return False
-    return any(isinstance(v, str) and v != _unpunctuated(v) in levels for v in levels)
-
-
-def _unpunctuated(label: str) -> str:
-    return label.strip(".,;:'\"")
+    return any(isinstance(v, str) and v != v.strip(_PUNCTUATION) in levels for v in levels)
 
 
 def _stray_label(factor: Factor, sizes: Array) -> str | None:
@@ -162,7 +159,8 @@ def _stray_label(factor: Factor, sizes: Array) -> str | None:
     if len(size_of) > _MOST_COMPARED:
         return None
     for label, size in size_of.items():
-        near = [_unpunctuated(label)] if label != _unpunctuated(label) in size_of else []
+        bare = label.strip(_PUNCTUATION)
+        near = [bare] if label != bare in size_of else []
         if size == 1 and not near:
             near = [other for other, n in size_of.items() if n > 1 and _is_typo(label, other)]
         if near:

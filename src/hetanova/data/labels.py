@@ -18,7 +18,8 @@ from hetanova.data.columns import as_names
 from hetanova.errors import HetanovaError, warn
 from hetanova.storage import Stored
 
-_FEW_ROWS = 10_000
+# Up to here, a dict codes text faster than Arrow can be set to work.
+_FEW_ROWS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,8 @@ class Factor(Stored, tag="factor"):
     ordered: bool = False
 
     def __post_init__(self) -> None:
-        if any(issubclass(kind, np.generic) for kind in set(map(type, self.levels))):
+        kinds = set(map(type, self.levels)) - {str, int}
+        if kinds and any(issubclass(kind, np.generic) for kind in kinds):
             object.__setattr__(self, "levels", list(map(python_scalar, self.levels)))
 
     def recode(self, codes: Array, places: Mapping[Any, int]) -> Array:
@@ -145,13 +147,18 @@ def unknown_group(label: Any, labels: Sequence[Any]) -> HetanovaError:
     return HetanovaError(f"There is no group {listing([label])} with data. {known}")
 
 
-def code_labels(column: pd.Series, name: Any) -> tuple[Array, Factor]:
+def code_labels(column: Any, name: Any) -> tuple[Array, Factor]:
     """Give each row the position of its label among the ordered levels, or -1 if missing."""
-    values = column.array
+    values = getattr(column, "array", column)
+    if isinstance(values, pd.arrays.ArrowStringArray) and len(values) <= _FEW_ROWS:
+        labels = values.__arrow_array__().to_pylist()
+        levels = sorted(label for label in set(labels) if not is_missing(label))
+        places = dict(zip(levels, range(len(levels)), strict=True))
+        return np.array([places.get(label, -1) for label in labels], np.intp), Factor(name, levels)
+    if isinstance(values, np.ndarray):
+        values = pd.arrays.NumpyExtensionArray(values)
     if isinstance(values, pd.Categorical):
         codes, found, declared = values.codes, values.categories.tolist(), True
-    elif isinstance(values, pd.arrays.ArrowStringArray) and 0 < len(values) < _FEW_ROWS:
-        codes, found, declared = *_code_arrow_text(values), False
     else:
         try:
             codes, distinct = values.factorize()
@@ -173,13 +180,6 @@ def code_labels(column: pd.Series, name: Any) -> tuple[Array, Factor]:
     kind = getattr(values.dtype, "pyarrow_dtype", values.dtype)
     ordered = bool(getattr(kind, "ordered", False))
     return codes, Factor(name, [found[position] for position in order], declared, ordered)
-
-
-def _code_arrow_text(values: Any) -> tuple[Array, list[Any]]:
-    """Do as pandas' factorize does, without its wrappers, which on few rows take half the time."""
-    encoded = values.__arrow_array__().combine_chunks().dictionary_encode()
-    codes = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-    return codes.to_numpy(), encoded.dictionary.to_pylist()
 
 
 def _is_dictionary(dtype: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from hetanova.arrays import Array, GroupMoments, power_of_two
 
 _BLOCK = 1 << 16
+_FEW_ROWS = 1000
 # Up to here, comparing one-byte codes with each group's is faster than bincount.
 _FEW_GROUPS = 12
 # A sum of squares about the anchor may be this many times the one about the mean.
@@ -28,6 +29,8 @@ def count_rows(codes: Array, n_groups: int) -> Array:
 
 def largest_magnitude(values: Array) -> float:
     """Find the largest absolute value, reading the column once; NaN if any value is."""
+    if 0 < len(values) <= _BLOCK:
+        return float(np.maximum.reduce(np.abs(values)))
     largest = np.float64(0)
     for start in range(0, len(values), _BLOCK):
         block = values[start : start + _BLOCK]
@@ -35,7 +38,7 @@ def largest_magnitude(values: Array) -> float:
     return float(largest)
 
 
-def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> GroupMoments:
+def moments_of_rows(values: Array, codes: Array, nobs: Array, scale: float) -> GroupMoments:
     """Find the moments in one pass about a member of each group, and again if that lost digits."""
     if scale != 1:
         values = values / scale
@@ -46,7 +49,7 @@ def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> GroupM
         sums, squares = _sums_about(anchors, values, codes)
         offsets = sums / nobs
         centred = squares - sums * offsets
-        if not remaining or (squares <= _TOLERATED_CANCELLATION * centred).all():
+        if not remaining or not np.count_nonzero(squares > _TOLERATED_CANCELLATION * centred):
             break
         anchors = anchors + offsets
     return GroupMoments(
@@ -57,6 +60,10 @@ def tally_rows(values: Array, codes: Array, nobs: Array, scale: float) -> GroupM
 def _sums_about(anchors: Array, values: Array, codes: Array) -> tuple[Array, Array]:
     n_groups = len(anchors)
     step = max(_BLOCK, 4 * n_groups)
+    if len(values) <= _FEW_ROWS:
+        deviations = values - anchors[codes]
+        squares = deviations * deviations
+        return np.bincount(codes, deviations, n_groups), np.bincount(codes, squares, n_groups)
     # A complex number carries a deviation and its square, so that one scatter adds up both.
     totals, buffer = np.zeros(n_groups, complex), np.empty(min(step, len(values)), complex)
     for start in range(0, len(values), step):
@@ -69,8 +76,8 @@ def _sums_about(anchors: Array, values: Array, codes: Array) -> tuple[Array, Arr
     return totals.real, totals.imag
 
 
-def merge_tallies(parts: list[GroupMoments], codes: Array, n_groups: int) -> GroupMoments:
-    """Pool the groups of several tallies; `codes` sends each, in turn, to its merged group."""
+def merge_moments(parts: list[GroupMoments], codes: Array, n_groups: int) -> GroupMoments:
+    """Pool the groups of several parts; `codes` sends each, in turn, to its merged group."""
     scale = max(_working_scale(part) for part in parts)
     nobs, anchors, offsets, variances = (
         np.concatenate(columns)

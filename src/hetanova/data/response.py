@@ -95,11 +95,11 @@ def _not_values(given: Any) -> HetanovaError:
     return HetanovaError(f"One column of values is needed here, not {found}. {mend}")
 
 
-def to_floats(column: pd.Series, name: Any) -> Array:
-    """Convert to float64, with NaN for whatever is missing. The result may be a view."""
+def to_floats(column: Any, name: Any) -> Array:
+    """Convert a Series or its array to float64, with NaN for what is missing. It may be a view."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return column.values.astype(float, copy=False)
+        return getattr(column, "values", column).astype(float, copy=False)
     if dtype.kind in "fiub":
         return column.to_numpy(dtype=float, na_value=np.nan)
     if dtype.kind in "mM":

@@ -26,6 +26,8 @@ _NO_VALUE = re.compile(
 
 def looks_like_codes(values: Array, nobs: float | None = None) -> bool:
     """Tell whether numbers are a few whole ones, repeated. With `nobs`, they are distinct."""
+    if any(value % 1 > 0 for value in values[:MOST_CODES].tolist()):
+        return False
     for some in (values[:_LOOKED_AT], values):
         distinct = pd.unique(some)
         distinct = distinct[~np.isnan(distinct)]

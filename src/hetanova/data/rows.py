@@ -13,9 +13,9 @@ import pandas as pd
 
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array, GroupMoments, Samples, safe_scale
-from hetanova.data.columns import as_names, get_column
+from hetanova.data.columns import as_names, column_values, get_column
 from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
-from hetanova.data.moments import count_rows, largest_magnitude, tally_rows
+from hetanova.data.moments import count_rows, largest_magnitude, moments_of_rows
 from hetanova.data.response import as_series, infinite_response, to_floats
 from hetanova.errors import HetanovaError
 from hetanova.storage import Stored
@@ -52,7 +52,7 @@ class Rows(Stored, tag="rows"):
 
     def group_moments(self) -> GroupMoments:
         """Find each group's moments."""
-        return tally_rows(self.values, self.codes, self.nobs, self.scale)
+        return moments_of_rows(self.values, self.codes, self.nobs, self.scale)
 
     def series(self, values: Any) -> pd.Series:
         """Label one value per kept row with the caller's index."""
@@ -65,8 +65,8 @@ class Rows(Stored, tag="rows"):
 
 def rows_from_frame(frame: pd.DataFrame, response: Any, group: Any, missing: str) -> Rows:
     """Clean named columns. `group` is one name or a list."""
-    values = to_floats(get_column(frame, response), response)
-    coded = [code_labels(get_column(frame, name), name) for name in group_names(group, response)]
+    values = to_floats(column_values(frame, response), response)
+    coded = [code_labels(column_values(frame, n), n) for n in group_names(group, response)]
     return clean_rows(response, values, coded, frame.index, missing)
 
 
@@ -174,12 +174,12 @@ def clean_rows(
         kept = ~blank & (codes >= 0)
         values, codes = values[kept], codes[kept]
         magnitude = largest_magnitude(values)
-    if magnitude == np.inf:
+    if magnitude == math.inf:
         raise infinite_response(response)
 
     nobs = count_rows(codes, len(cells))
     emptied: tuple[Any, ...] = ()
-    if not nobs.all():
+    if np.count_nonzero(nobs) < len(nobs):
         present = nobs > 0
         if seen is not None:
             emptied = tuple(Grouping(factors, cells[seen & ~present]).labels)

@@ -14,23 +14,10 @@ from hetanova.data.hints import left_out
 from hetanova.data.labels import Grouping
 from hetanova.data.rows import Rows
 from hetanova.diagnostic import Diagnostic, Severity
-from hetanova.storage import Record
 
 # Losing more than a fifth is a serious threat to a trial's validity (Schulz and Grimes 2002).
 _GRAVE_SHARE = 0.2
 _GRAVE_COUNT = 5
-
-
-class _DroppedSubjects(Diagnostic):
-    """Names the subjects while the data are at hand. A saved file only counts them."""
-
-    def _record(self) -> Record:
-        text = f"{_subjects_were(self.figures['count'])} dropped for missing values."
-        return Diagnostic(self.code, text, self.severity, **self.figures)._record()
-
-
-def _subjects_were(count: int) -> str:
-    return f"{count:,} {'subject was' if count == 1 else 'subjects were'}"
 
 
 class Losses(NamedTuple):
@@ -54,8 +41,10 @@ class Losses(NamedTuple):
         if count := len(self.subjects):
             names = listing(self.subjects, 20) + f" ({count:,} in all)" * (count > 20)
             who = f"Subject {names} was" if count == 1 else f"Subjects {names} were"
-            text = f"{who} dropped for missing values."
-            notes.append(_DroppedSubjects("dropped_subjects", text, count=count))
+            # A saved file only counts them.
+            how_many = "1 subject was" if count == 1 else f"{count:,} subjects were"
+            text, saved = (f"{start} dropped for missing values." for start in (who, how_many))
+            notes.append(Diagnostic("dropped_subjects", text, count=count, stored_text=saved))
         if any(lost for _, lost, _ in self.by_group):
             notes.append(self._dropout())
         if count := self.n_stray_rows:

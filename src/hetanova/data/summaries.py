@@ -20,7 +20,7 @@ from hetanova.errors import HetanovaError, warn
 def read_summaries(
     means: Any, nobs: Any, labels: Any, spreads: dict[str, Any]
 ) -> tuple[Grouping, GroupMoments]:
-    """Check summaries and tally them. `spreads` holds variances, sds and sems: one is given."""
+    """Check summaries and collect them. `spreads` holds variances, sds and sems: one is given."""
     given = [name for name, values in spreads.items() if values is not None]
     if len(given) != 1 or means is None or (nobs is None and given != ["sems"]):
         raise HetanovaError(

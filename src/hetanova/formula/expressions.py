@@ -68,9 +68,10 @@ class Expression(ast.NodeTransformer):
     """
 
     def __init__(self, tree: ast.expr, variables: Mapping[str, Any]) -> None:
-        self.code = ast.unparse(tree)
+        is_name = isinstance(tree, ast.Name)
+        self.code = tree.id if isinstance(tree, ast.Name) else ast.unparse(tree)
         self.variables: dict[str, Any] = {}
-        for node in ast.walk(tree):
+        for node in [tree] if is_name else ast.walk(tree):
             if isinstance(node, ast.Name):
                 for scope in (standard_names(), variables):
                     if node.id in scope:
@@ -79,7 +80,7 @@ class Expression(ast.NodeTransformer):
         self.names: dict[str, Any] = {}
         # Identifier in the tree -> the stateful transform that is called there.
         self.stateful: dict[str, Any] = {}
-        self.tree = self.visit(ast.parse(self.code, mode="eval").body)
+        self.tree = self.visit(tree if is_name else parse_code(self.code))
 
         self.learnt: dict[str, Callable[..., Any]] = {}
         self._inputs = list(self.names)
@@ -142,11 +143,13 @@ class Expression(ast.NodeTransformer):
 
         `as_numbers` makes the arithmetic float64 whatever the dtypes.
         """
-        available = column_names(data)
+        is_name = isinstance(self.tree, ast.Name)
+        is_column = is_name and isinstance(data, pd.DataFrame) and self.code in data.columns
+        available = [self.code] if is_column else column_names(data)
         columns = self._fetch(data, [i for i, name in self.names.items() if name in available])
         self.bind(columns, as_numbers)
-        if isinstance(self.tree, ast.Name) and columns:
-            return columns[self.tree.id]
+        if is_name and columns:
+            return next(iter(columns.values()))
         try:
             value = self._fit(columns)
         except NameError as error:

@@ -87,7 +87,8 @@ class Formula:
         self.response = Expression(parse_code(parsed.response), variables)
         self.variables = [FormulaFactor.parse(code, variables) for code in codes]
         for expression in (self.response, *(v.labels for v in self.variables if not v.marked)):
-            syntax.refuse_caret(expression.tree)
+            if "^" in expression.code:
+                syntax.refuse_caret(expression.tree)
         self.factors: list[FormulaFactor] = []
         self.numeric: list[FormulaFactor] = []
         self.terms: list[Term] = []

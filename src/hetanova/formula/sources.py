@@ -18,7 +18,7 @@ from hetanova.data.dataset import FROM_SUMMARIES, Dataset, Split, cross_present
 from hetanova.data.groupstats import GroupStats, parts_of
 from hetanova.data.hints import no_complete_row
 from hetanova.data.labels import Factor, Grouping, gaps_in
-from hetanova.data.moments import merge_tallies
+from hetanova.data.moments import merge_moments
 from hetanova.data.response import as_series, infinite_response, to_floats
 from hetanova.data.rows import Rows, align, clean_rows
 from hetanova.errors import HetanovaError
@@ -212,13 +212,13 @@ def read_summaries(
     formula.settle([False] * len(formula.variables))
     parents, cells = cross_present(coded)
     grouping = Grouping(cells.factors[1:], cells.cells[:, 1:])
-    group_moments = merge_tallies([moments], parents, len(grouping))
+    group_moments = merge_moments([moments], parents, len(grouping))
 
     def split(names: list[Any]) -> Split:
         coded = [(parents, Factor("cell", list(range(len(grouping)))))]
         coded += [(given.cells[:, p], given.factors[p]) for p in given.positions(names)]
         codes, finer = cross_present(coded)
-        return Split(finer, CellSSCP.of_tally(merge_tallies([moments], codes, len(finer))))
+        return Split(finer, CellSSCP.of_tally(merge_moments([moments], codes, len(finer))))
 
     pooled = GroupStats(response.name, grouping, group_moments, n_dropped)
     return Dataset(pooled, FROM_SUMMARIES, split=split)

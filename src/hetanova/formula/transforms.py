@@ -43,7 +43,7 @@ class Scaling:
         return cls(mean if center else 0.0, sd)
 
     @classmethod
-    def of_tally(
+    def of_moments(
         cls, group_moments: GroupMoments, center: bool = True, rescale: bool = True, ddof: int = 0
     ) -> Self:
         """Do as `learn` does, from the moments of one group."""

@@ -152,7 +152,7 @@ class _Translator:
         named = {str(k.arg): self.expression.constant(k.value) for k in call.keywords}
         named |= {"rescale": False} if name == "center" else {}
         try:
-            scaling = Scaling.of_tally(group_moments, *options, **named)
+            scaling = Scaling.of_moments(group_moments, *options, **named)
         except TypeError as error:
             raise HetanovaError(f"{self.expression.code} cannot be evaluated: {error}.") from error
         self.expression.learnt[identifier] = scaling
