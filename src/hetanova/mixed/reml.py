@@ -154,7 +154,7 @@ class RestrictedLikelihood:
         least, least_share = point.pivots
         if least < self._least_variance or least_share < _SINGULAR:
             # The variance that is vanishing is the one known most closely.
-            closest = local.errors <= 1e3 * local.errors.min()
+            closest = local.errors <= 30 * local.errors.min()
             raise UnboundedError(local.directions[:, closest].any(1))
 
     def _score(self, local: _Local) -> _Local:
@@ -220,22 +220,25 @@ class RestrictedLikelihood:
         return local, False
 
     def _restarts(self, best: _Local) -> Iterator[Array]:
-        """Yield starts on either side of each variance that few df stand behind."""
+        """Yield a start near zero for each variance that few df stand behind.
+
+        Where groups have their own residual variances, any one of them may be the quiet group that
+        decides the units' effects, and each choice can be a local maximum.
+        """
+        last = self.structures[-1]
         work = sum(batch.basis.size + len(self.start) * batch.data.size for batch in self.batches)
+        if not isinstance(last, Variances) or last.size == 1:
+            return
         if work * len(self.start) > _MOST_RESTART_WORK:
             return
-        errors = np.sqrt(2 * _inverse(best.derivatives.expected).diagonal())
+        errors = 2 * _inverse(best.derivatives.expected).diagonal()
         for structure, own, steps in self._each():
-            sizes = np.abs(best.point.phi[own])
-            places = np.arange(own.start, own.stop)[:, None]
             if isinstance(structure, Variances):
-                doubtful = list(places[2 * sizes**2 < _FEW_DF * errors[steps] ** 2])
-            else:
-                doubtful = [own] * int(2 * sizes.max() ** 2 < _FEW_DF * errors[steps].max() ** 2)
-            for some, factor in itertools.product(doubtful, (0.01, 10)):
-                phi = 0.9 * best.point.phi + 0.1 * self.start
-                phi[some] = factor * self.start[some]
-                yield phi
+                df = 2 * best.point.phi[own] ** 2 / errors[steps]
+                for place in own.start + np.flatnonzero(df < _FEW_DF):
+                    phi = 0.9 * best.point.phi + 0.1 * self.start
+                    phi[place] = 0.01 * min(phi[place], self.start[place])
+                    yield phi
 
     def _maximize(self) -> tuple[_Local, bool]:
         first = self._first(self.start)
