@@ -17,8 +17,6 @@ import pandas as pd
 
 import hetanova as ha
 
-CAUTIONS = {"shared_unit_variance", "missing_stratum", "subjects_dropped"}
-
 
 def subsamples(rng, units=(3, 6, 6), unit_sd=1, row_sd=1, skewed=False):
     """Four rows from each unit. The SDs are those of the first group; the others have 1."""
@@ -103,6 +101,7 @@ DESIGNS = {
         partial(subsamples, units=(2, 8, 8), unit_sd=3), UNITS, 8
     ),
     "8 groups of 3 units": (partial(subsamples, units=[3] * 8), UNITS, 3),
+    "6 groups of 4 to 6 units": (partial(subsamples, units=[4, 5, 6] * 2), UNITS, 3),
     "40 groups of 2 units": (partial(subsamples, units=[2] * 40), dict([*UNITS.items()][:2]), 6),
     "split plot in 2 blocks": (partial(split_plot, blocks=2), PLOTS, 6),
     "split plot in 4 blocks": (partial(split_plot, blocks=4), PLOTS, 3),
@@ -129,7 +128,7 @@ def outcomes(res, shift):
         **{f"other {term}": p < 0.05 for term, p in pvalues.drop("g").items()},
         "coverage": pair.pvalue >= 0.05,
         "power": shifted.pvalue < 0.05,
-        "noted": any(getattr(note, "code", "") in CAUTIONS for note in res.omnibus.notes),
+        "noted": any(getattr(note, "severity", 0) for note in shifted.notes),
     }
 
 

@@ -13,6 +13,7 @@ from hetanova.data.columns import get_column
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Factor, Grouping, code_labels
 from hetanova.design.linear import LinearDesign, NewRows
+from hetanova.linear.base import attributes_of, fields_of
 from hetanova.mixed.patterns import row_labels
 from hetanova.mixed.structures import Autoregressive, CovarianceMatrix, Structure, Variances
 from hetanova.render.grid import label_text
@@ -167,7 +168,7 @@ class Source(NamedTuple):
     def record(self) -> dict[str, Any]:
         """Give plain values."""
         effects = self.effects and (self.effects.dataset.record(), self.effects.record())
-        return self._asdict() | {"effects": effects}
+        return fields_of("mixed_source", self) | {"effects": effects}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
@@ -175,7 +176,7 @@ class Source(NamedTuple):
         effects = record["effects"]
         if effects is not None:
             effects = LinearDesign.from_record(Dataset.from_record(effects[0]), effects[1])
-        return cls(**{**record, "effects": effects})
+        return cls(**attributes_of("mixed_source", record) | {"effects": effects})
 
 
 def split_by_source(sources: Sequence[Source], values: Array) -> list[Array]:

@@ -48,7 +48,7 @@ def boundary_diagnostics(sources: Sequence[Source], solution: Solution) -> Itera
         yield Diagnostic(
             "variance_at_zero",
             f"The variance of {listing(zero)} is estimated as zero. This is common with few units, "
-            "and does not show that there is none, so the df still allow for it.",
+            "and does not show that there is none. The df still allow for it, which is cautious.",
             components=tuple(zero),
         )
     if singular:
@@ -118,6 +118,14 @@ def unit_diagnostics(covariance: CovarianceDesign, residuals: Array) -> Iterator
         finest = max(pairs, key=lambda pair: pair[1].max())
         if not any(source.effects or source.occasions for source, _ in pairs):
             yield from _missing_stratum(*finest, name, levels, residuals)
+    for source, _ in pairs:
+        if source.by.factors and source.counts.min() == 2:
+            yield Diagnostic(
+                "two_units",
+                f"A group of {source.by.title!r} has only two units of {source.name!r}, which tell "
+                "little of its own variance. If they happen to agree, p-values are too small.",
+                Severity.CAUTION,
+            )
     if shared and not any(source.by.factors for source, _ in pairs):
         yield max(shared, key=lambda found: (found.severity, found.figures["imbalance"]))
 
@@ -155,6 +163,10 @@ def _shared_variance(
         assumed, advice = "one covariance matrix", f"variance_by={name!r}"
         if source.kind == "unstructured" and counts.min() <= 2 * len(source.occasions):
             advice += ' with covariance="compound_symmetry"'
+    advice += " gives each its own"
+    # Kenward and Roger's test needs more units in a group the more groups there are.
+    if counts.min() < 3 + (k > 3) + (k > 8):
+        advice += ", but leaves little power with so few units"
     if differ:
         reason = "but the units vary far more in some than in others, so p-values can be far off"
     else:
@@ -162,7 +174,7 @@ def _shared_variance(
             f"and they have from {counts.min():,} to {counts.max():,} units. If a small group's "
             "units vary most, p-values are too small"
         )
-    text = f"The groups of {name!r} share {assumed}, {reason}. {advice} gives each its own."
+    text = f"The groups of {name!r} share {assumed}, {reason}. {advice}."
     yield Diagnostic("shared_unit_variance", text, severity, imbalance=float(imbalance))
 
 

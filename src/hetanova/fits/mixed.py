@@ -24,7 +24,7 @@ from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.coefficient_rows import KeptColumns
 from hetanova.fits.coefficients import CoefficientFit
-from hetanova.fits.fit import Counts, Estimation, result_of
+from hetanova.fits.fit import Counts, Estimation, UntestableError, result_of
 from hetanova.fits.mixed_model import MixedModel, MixedRegression
 from hetanova.inference.estimates import Estimates
 from hetanova.mixed.kenward_roger import MixedInference
@@ -97,6 +97,7 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
                 f"{_words(s)} for each {s.by.title}" for s in model.sources if s.by.factors
             ),
             shared=tuple(_words(s) for s in model.sources if not s.by.factors),
+            clusters=tuple({s.name: int(s.counts.sum()) for s in model.sources if s.units}.items()),
         )
 
     def _estimates(self, rows: Array) -> Estimates:
@@ -109,7 +110,13 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
     def _test(self, rows: Array, value: Array, hypothesis: Hypothesis) -> AnovaResult:
         is_given = self.method.depends_on_rows and hypothesis.names is not None
         text = hypothesis.text + " (L: as given)" * is_given
-        return result_of(self, self._inference.test(rows, value), text, hypothesis.notes)
+        outcome = self._inference.test(rows, value)
+        if np.isnan(outcome.pvalue):
+            raise UntestableError(
+                f"There are too few subjects to test {len(rows)} differences at once.",
+                "Test fewer, or fit a covariance with fewer parameters.",
+            )
+        return result_of(self, outcome, text, hypothesis.notes)
 
     def with_method(self, method: str | None, options: Mapping[str, Any]) -> MixedFit:
         """Change the test, or the information behind its df."""
@@ -189,9 +196,7 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
     @classmethod
     def from_record(cls, design: Design, record: Record) -> Self:
         """Rebuild from what was stored."""
-        stored = dict(record["model"])
-        subjects = stored.pop("subjects")
-        model = MixedModel.from_record(stored)
+        model, subjects = MixedModel.from_record(record["model"]), record["model"]["subjects"]
         return cls(
             design, record["method"], record["options"], model, subjects and Counts(*subjects)
         )
@@ -201,10 +206,10 @@ def _words(source: Source) -> str:
     """Name what a source of variation has for each group, or for all of them."""
     if source.kind == "residual":
         return "a residual variance"
-    units = f"the {source.counts.sum():,} {'subjects' if source.occasions else 'units'}"
     if source.occasions is not None:
-        return f"{_MATRICES[source.kind]} over {source.occasions.title} within {units}"
+        return f"{_MATRICES[source.kind]} over {source.occasions.title}"
     if source.labels == ["Intercept"]:
-        return f"a variance among {units} of {source.name}"
-    what = "a variance" if source.size == 1 else "a covariance matrix"
-    return f"{what} of the effects [{', '.join(source.labels)}] among {units} of {source.name}"
+        return f"a between-{source.name} variance"
+    effects = " and ".join(source.labels).replace("Intercept", "intercept")
+    what = "variance" if source.size == 1 else "covariance matrix"
+    return f"a between-{source.name} {what} of {effects}"

@@ -23,6 +23,7 @@ from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.fits.coefficient_rows import CoefficientRegression, KeptColumns
 from hetanova.fits.regression import LogLikelihood
 from hetanova.inference.estimates import Estimates
+from hetanova.linear.base import attributes_of, fields_of
 from hetanova.mixed.patterns import TooLargeError
 from hetanova.mixed.random_effects import predicted_effects
 from hetanova.mixed.reml import RestrictedLikelihood, Solution, UnboundedError, UnidentifiedError
@@ -82,13 +83,16 @@ class MixedModel(NamedTuple):
     def record(self) -> dict[str, Any]:
         """Give plain values."""
         sources = [source.record() for source in self.sources]
-        return self._asdict() | {"sources": sources, "solution": self.solution._asdict()}
+        solution = fields_of("mixed_solution", self.solution)
+        return fields_of("mixed_model", self) | {"sources": sources, "solution": solution}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         """Rebuild from what `record` gave."""
         sources = [Source.from_record(source) for source in record["sources"]]
-        return cls(**{**record, "sources": sources, "solution": Solution(**record["solution"])})
+        solution = Solution(**attributes_of("mixed_solution", record["solution"]))
+        own = attributes_of("mixed_model", record)
+        return cls(**own | {"sources": sources, "solution": solution})
 
 
 def _solve(covariance: CovarianceDesign, data: Array) -> Solution:

@@ -9,8 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.inference.ddf import (
     fai_cornelius_outcome,
+    hotelling_outcome,
     kenward_roger_outcome,
 )
 from hetanova.inference.estimates import Estimates
@@ -19,6 +21,19 @@ from hetanova.mixed.reml import Solution
 
 # Rows whose df agree this closely lie in one error stratum, where the F test is exact.
 _ONE_STRATUM = 1e-7
+_LEAST_SCALE = 0.45
+_LITTLE_POWER = Diagnostic(
+    "few_units",
+    "There are so few units for each variance that Kenward and Roger's scale cuts F to less than "
+    "half, and the test has little power. A model with fewer variances has more.",
+    Severity.CAUTION,
+)
+_NO_MATCH = Diagnostic(
+    "extreme_df",
+    "There are too few units for Kenward and Roger's approximation, so the test is that of the "
+    "nearest balanced design. It has very few df, and little power.",
+    Severity.CAUTION,
+)
 
 
 class MixedInference:
@@ -56,6 +71,7 @@ class MixedInference:
         traces, flat = np.einsum("kii->k", parts), parts.reshape(len(parts), -1)
         return traces @ self._w @ traces, (self._w * (flat @ flat.T)).sum()
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def test(self, rows: Array, value: Array) -> Outcome:
         """Test that independent rows have these values."""
         q, solution = len(rows), self.solution
@@ -63,11 +79,19 @@ class MixedInference:
         distances = (rows @ solution.coefficients - value) / solution.unit
         statistic = (np.linalg.solve(triangle.T, distances) ** 2).sum()
         a1, a2 = self.kr_a1_a2(rows)
+        as_one_stratum = f_outcome(statistic / q, q, max(2 * q / a2, 1))
         # One row is its own stratum. The general formulas are 0/0 for a stratum of 2 or 4 df.
         if a1 >= q * a2 * (1 - _ONE_STRATUM):
-            return f_outcome(statistic / q, q, max(2 * q / a2, 1))
+            return as_one_stratum
         if not self.adjusted:
             loadings = np.linalg.svd(rows @ solution.root, full_matrices=False)[2]
-            deltas = self._satterthwaite_df(loadings)
-            return fai_cornelius_outcome(statistic, deltas, solution.df_resid)
-        return kenward_roger_outcome(statistic, q, a1, a2)
+            return fai_cornelius_outcome(statistic, np.maximum(self._satterthwaite_df(loadings), 1))
+        outcome = kenward_roger_outcome(statistic, q, a1, a2, rules=False)
+        if not np.isnan(outcome.pvalue):
+            is_blind = outcome.statistic * q < _LEAST_SCALE * statistic
+            return outcome._replace(notes=((_LITTLE_POWER, is_blind),))
+        # Take the nearer of the two cases in which the formulas are exact. A1 / A2 is 1 or more
+        # for separate variances, and 2 / (q + 1) for a whole matrix.
+        is_matrix = a1 / a2 < (1 + 2 / (q + 1)) / 2
+        nearest = hotelling_outcome(statistic, q, a2) if is_matrix else as_one_stratum
+        return nearest._replace(notes=((_NO_MATCH, True),))
