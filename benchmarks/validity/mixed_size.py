@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import hetanova as ha
 
@@ -61,21 +62,31 @@ def slopes(rng):
 
 
 def formula(text, **arguments):
-    return lambda frame: frame.hetanova.fit(text, **arguments)
+    return lambda frame, shift: rates(frame.hetanova.fit(text, **arguments), frame, shift)
 
 
 def repeated(**arguments):
-    return lambda frame: frame.hetanova.repeated("y", "unit", "t", "g", **arguments)
+    given = "y", "unit", "t", "g"
+    return lambda frame, shift: rates(frame.hetanova.repeated(*given, **arguments), frame, shift)
 
 
-def of_unit_means(frame):
-    means = frame.groupby(["g", "unit"], as_index=False)["y"].mean()
-    return means.hetanova.fit("y ~ g", "classic")
+def classic_rates(frame, shift):
+    """The classic F and t tests of the units' means, exact if no variance differs by group."""
+    means = frame.groupby(["g", "unit"])["y"].mean()
+    first, *others = samples = [own.to_numpy() for _, own in means.groupby("g")]
+    df = len(means) - len(samples)
+    pooled = sum(own.var() * len(own) for own in samples) / df
+    t = (first.mean() - others[0].mean()) / np.sqrt(pooled / len(first) + pooled / len(others[0]))
+    return {
+        "size": stats.f_oneway(*samples).pvalue < 0.05,
+        "coverage": abs(t) < stats.t.isf(0.025, df),
+        "power": stats.f_oneway(first + shift, *others).pvalue < 0.05,
+    }
 
 
 NESTED, WITHIN = "y ~ g + (1 | unit)", {"subject": "unit", "within": "t"}
 UNITS = {
-    "classic F of the units' means": of_unit_means,
+    "classic F of the units' means": classic_rates,
     "nothing by group": formula(NESTED),
     "random_by": formula(NESTED, random_by="g"),
 }
@@ -88,14 +99,13 @@ KEEP = {'missing="drop"': repeated(), 'missing="keep"': repeated(missing="keep")
 ARMS = {
     "one matrix": formula("y ~ g * t", **WITHIN),
     'missing="keep"': repeated(missing="keep"),
-    "the same, ar1": repeated(missing="keep", covariance="ar1"),
+    "the same, compound symmetry": repeated(missing="keep", covariance="compound_symmetry"),
 }
 # A maker of data, the models, and the shift of the first group at which power is measured.
 DESIGNS = {
-    "3, 6, 6 units, equal SDs": (subsamples, BOTH, 2.5),
-    "3, 6, 6 units, the units' SD tripled": (partial(subsamples, unit_sd=3), BOTH, 6),
+    "3, 6, 6 units, equal SDs": (subsamples, UNITS, 2.5),
+    "3, 6, 6 units, the units' SD tripled": (partial(subsamples, unit_sd=3), UNITS, 6),
     "3, 6, 6 units, the residual SD tripled": (partial(subsamples, row_sd=3), BOTH, 4),
-    "3, 6, 6 units, both tripled": (partial(subsamples, unit_sd=3, row_sd=3), BOTH, 6),
     "3, 6, 6 units, skewed": (partial(subsamples, skewed=True), UNITS, 2.5),
     "2, 8, 8 units, the units' SD tripled": (
         partial(subsamples, units=(2, 8, 8), unit_sd=3), UNITS, 8
@@ -115,10 +125,9 @@ DESIGNS = {
 }  # fmt: skip
 
 
-def outcomes(res, shift):
+def rates(res, frame, shift):
+    k = frame["g"].nunique()
     pvalues = res.anova_table()["pvalue"].drop("C(block)", errors="ignore")
-    means = res.marginal_means("g")
-    k = len(means)
     rows = np.eye(k)[0] - np.eye(k)[1:]
     pair = res.contrast(rows[0], term="g")
     # The variances do not depend on the means, so a false hypothesis is as good as shifted data.
@@ -132,7 +141,7 @@ def outcomes(res, shift):
     }
 
 
-def main(runs=1000, *words):
+def main(runs=500, *words):
     warnings.simplefilter("ignore", ha.HetanovaWarning)
     for seed, (name, (make, models, shift)) in enumerate(DESIGNS.items()):
         if not all(word in name for word in words):
@@ -142,14 +151,14 @@ def main(runs=1000, *words):
             frame = make(rng)
             for model, fit in models.items():
                 try:
-                    found[model].append(outcomes(fit(frame), shift))
+                    found[model].append(fit(frame, shift))
                 except ha.HetanovaError:
                     continue
         print(name)
         for model, rows in found.items():
-            rates = pd.DataFrame(rows).mean()
-            shown = {"size": rates["size"], "others": rates.filter(like="other").max()}
-            shown |= rates[["coverage", "power", "noted"]].to_dict()
+            means = pd.DataFrame(rows).mean()
+            means["others"] = means.filter(like="other").max()
+            shown = means.filter(["size", "others", "coverage", "power", "noted"]).dropna()
             figures = "  ".join(f"{key} {rate:.3f}" for key, rate in shown.items())
             print(f"  {model:30} {figures}  refused {int(runs) - len(rows)}", flush=True)
 

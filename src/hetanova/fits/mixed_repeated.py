@@ -19,6 +19,7 @@ from hetanova.errors import HetanovaError
 from hetanova.fits.fit import Counts
 from hetanova.fits.mixed import MixedFit
 from hetanova.formula.random_terms import SlopesFormula, as_code
+from hetanova.mixed.patterns import row_labels
 
 
 def formula_of(long: LongForm) -> str:
@@ -48,15 +49,12 @@ def fit_repeated(
     gaps = {name: gaps_in(frame[name]) for name in names}
     has_id = ~np.any([gaps[name] for name in long.subject], axis=0)
     usable = ~np.any(list(gaps.values()), axis=0)
-    ids = (
-        frame[long.subject].groupby(long.subject, sort=False, dropna=False, observed=True).ngroup()
-    )
-    ids = ids.to_numpy()
+    ids = row_labels(np.column_stack([pd.factorize(frame[name])[0] for name in long.subject]))
     if missing != "keep":
         usable &= np.bincount(ids, usable)[ids] >= len(frame[usable].drop_duplicates(long.within))
         frame[long.response] = np.where(usable, response, np.nan)
     is_lost = has_id & (np.bincount(ids, usable) == 0)[ids]
-    lost = frame[is_lost][~pd.Index(ids[is_lost]).duplicated()]
+    lost = frame[is_lost][~pd.Index(ids[is_lost]).duplicated()].reset_index(drop=True)
     n_strays = int(np.count_nonzero(~has_id))
     if missing in ("raise", "none") and not usable.all():
         raise HetanovaError(
