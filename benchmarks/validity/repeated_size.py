@@ -10,8 +10,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from hetanova.multivariate.methods import VECTOR_METHODS
-from hetanova.multivariate.moments import VectorContrast, VectorMoments
+from hetanova.multivariate.vector_methods import VECTOR_METHODS
+from hetanova.multivariate.vector_moments import VectorContrast, VectorMoments
 
 RUNS = 10_000
 CLOSED_FORM = [name for name, method in VECTOR_METHODS.items() if not method.options]

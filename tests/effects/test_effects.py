@@ -12,7 +12,7 @@ from hetanova.effects.effect import Residuals, group_effect, linear_effect, vect
 from hetanova.effects.shares import share_limits
 from hetanova.inference.estimates import Estimates, linear_estimates
 from hetanova.inference.wald import each_minus_last
-from hetanova.multivariate.moments import VectorMoments
+from hetanova.multivariate.vector_moments import VectorMoments
 from support import close, moments_of, random_factorial, refused
 
 MAIN_EFFECT_OF_B = np.kron(np.ones((1, 2)), each_minus_last(3))

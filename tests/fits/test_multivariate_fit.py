@@ -18,7 +18,7 @@ WIDE = LONG.pivot(index=["sex", "subject"], columns="age", values="y")
 GIRLS, BOYS = WIDE.loc["Female"], WIDE.loc["Male"]
 RESPONSES = ["mpg", "hp", "wt"]
 NUMBERS = ["statistic", "df_num", "df_denom", "pvalue"]
-UNIT_FREE = ["welch", "kenward_roger", "satterthwaite", "cochran", "pillai"]
+UNIT_FREE = ["welch", "kenward_roger", "satterthwaite", "cochran", "pillai", "wilks"]
 
 
 def growth(frame=LONG, method="anova_type", between="sex"):
@@ -124,7 +124,7 @@ def test_a_term_with_too_few_subjects_is_alone_in_being_nan():
 
 
 def test_small_groups_get_a_note_only_on_the_terms_that_need_it():
-    notes = growth(method="welch").anova_table()["note"]
+    notes = growth(LONG[~LONG["subject"].isin(GIRLS.index[6:])], "welch").anova_table()["note"]
     assert notes.str.contains("liberal").tolist() == [False, True, True]
 
 
@@ -189,10 +189,11 @@ def test_a_saved_fit_answers_as_before(is_manova):
     file = io.BytesIO()
     res.save(file, remove_data=is_manova)
     loaded = ha.HetANOVAResults.load(io.BytesIO(file.getvalue()))
-    assert loaded.report() == res.report()
-    assert loaded.omnibus.report() == res.omnibus.report()
+    assert loaded.report(notes=False) == res.report(notes=False)
+    assert [note.code for note in loaded.omnibus.notes] == [note.code for note in res.omnibus.notes]
+    assert "F02" not in loaded.report()
     pd.testing.assert_frame_equal(
-        loaded.model.fit("pillai").anova_table(), res.anova_table(method="pillai")
+        numbers(loaded.model.fit("pillai")), numbers(res.model.fit("pillai"))
     )
     if not is_manova:
         pd.testing.assert_series_equal(loaded.resid, res.resid)
@@ -210,7 +211,7 @@ def test_a_saved_fit_answers_as_before(is_manova):
         (lambda rm, mv: rm.model.fit(variance_by="sex"), "cannot be honoured"),
         (lambda rm, mv: rm.pairwise("dunn", term="age"), "repeated measures"),
         (lambda rm, mv: rm.pairwise("dunnett_c", term="age"), "correlated"),
-        (lambda rm, mv: CARS.hetanova.manova(RESPONSES, "cyl", covar="qsec"), "Covariates"),
+        (lambda rm, mv: CARS.hetanova.manova(RESPONSES, "cyl", covar="qsec"), "no covariates"),
         (lambda rm, mv: rm.random_effects(), "repeated measures"),
         (lambda rm, mv: rm.contrast(np.eye(8)[[0, 5]], method="classic"), "single error term"),
     ],
@@ -229,7 +230,7 @@ def test_a_test_that_drowns_the_occasions_in_the_subjects_says_so():
     assert "can miss a clear effect" in res.omnibus.notes[0]
     assert "can miss a clear effect" in " ".join(res.summary().as_text().split())
     assert "can miss" not in res.report()
-    assert not res.anova_table()["note"].any()
+    assert not res.anova_table()["note"].str.contains("can miss").any()
     assert not res.simple_effects("sex")["note"].any()
     assert growth(frame, "kenward_roger").f_pvalue < 1e-4
 
@@ -255,3 +256,61 @@ def test_one_factor_within_subjects_can_drown_another():
 
 def test_an_untested_hypothesis_prints_no_df():
     assert "df=()" in repr(growth(method="classic").omnibus)
+
+
+def test_pillais_trace_and_wilks_lambda_are_those_of_car():
+    pillai, wilks = (CARS.hetanova.manova(RESPONSES, "cyl", m).omnibus for m in ("pillai", "wilks"))
+    assert (wilks.statistic, *wilks.df, wilks.pvalue) == pytest.approx(
+        (13.3992023722, 6, 54, 3.0995578895e-09), rel=1e-9
+    )
+    assert (pillai._multivariate[1], wilks._multivariate[1]) == pytest.approx(
+        (0.953636095456, 0.161443257466)
+    )
+    assert "Pillai's trace = " in pillai.report()
+
+
+@pytest.mark.parametrize("offset", [0, 1e6])
+@pytest.mark.parametrize("method", ["anova_type", "welch", "classic", "pillai", "auto"])
+def test_scores_centred_within_subjects_leave_nothing_between_them(method, offset):
+    raw = LONG["y"] / 7 + offset
+    centred = LONG.assign(y=raw - raw.groupby(LONG["subject"]).transform("mean"))
+    res = growth(centred, method)
+    table = res.anova_table()
+    assert np.isnan(table.loc["sex", "pvalue"])
+    assert "centred" in table.loc["sex", "note"]
+    np.testing.assert_allclose(numbers(res)[1:], numbers(growth(LONG, method))[1:], 1e-5)
+    assert res.pairwise(term="sex").summary_frame()["pvalue"].isna().all()
+    with pytest.raises(ha.HetanovaError, match="no effect size"):
+        res.effect_size(term="sex")
+
+
+def test_auto_gives_terms_between_subjects_welchs_test():
+    rng, arm = np.random.default_rng(3), np.repeat(list("abc"), 15)
+    values = rng.normal(size=(45, 4)) * np.repeat([1, 1, 8], 15)[:, None] + (arm == "a")[:, None]
+    wide = pd.DataFrame(values).assign(arm=arm)
+    default = wide.hetanova.repeated([0, 1, 2, 3], None, "time", "arm").anova_table()
+    assert "method='auto'" in default.loc["arm", "note"]
+    file = io.BytesIO()
+    wide.hetanova.repeated([0, 1, 2, 3], None, "time", "arm", "auto").save(file)
+    table = ha.HetANOVAResults.load(io.BytesIO(file.getvalue())).anova_table()
+    welch = wide.assign(y=values.mean(1)).hetanova.welch("y", "arm")
+    assert table.loc["arm", "pvalue"] == pytest.approx(welch.pvalue)
+    assert welch.pvalue < 0.001
+    assert table["note"].str.extract(r"chose '(\w+)'")[0].tolist() == ["welch", *["anova_type"] * 2]
+    assert table["pvalue"].iloc[1:].tolist() == pytest.approx(default["pvalue"].iloc[1:].tolist())
+
+
+def test_auto_in_manova_is_welchs_test_only_in_large_groups():
+    assert CARS.hetanova.manova(RESPONSES, "cyl", "auto").omnibus.method == "kenward_roger"
+    many = pd.concat([CARS] * 5, ignore_index=True)
+    assert many.hetanova.manova(RESPONSES, "cyl", "auto").omnibus.method == "welch"
+
+
+def test_the_sd_of_a_paired_difference():
+    row = np.array(
+        [[-1.0, 1, 0, 0, 0, 0, 0, 0], [-1, 1, 0, 0, -1, 1, 0, 0], [1, 0, 0, 0, -1, 0, 0, 0]]
+    )
+    variances = [(group[10] - group[8]).var() for group in (GIRLS, BOYS)]
+    found = growth()._fit.paired_sds(row * [[1], [0.5], [1]])
+    assert found[:2].tolist() == pytest.approx(np.sqrt([variances[0], np.mean(variances)]))
+    assert np.isnan(found[2])

@@ -1,16 +1,19 @@
-"""Groups of one row, and constant ones, under ``thin_groups="pool"``."""
+"""Groups of one row, and constant ones."""
 
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import hetanova as ha
 from hetanova.arrays import GroupMoments
+from hetanova.diagnostic import with_code
 from hetanova.inference.thin_groups import with_borrowed_variances
 from hetanova.oneway.welch import welch
-from support import assert_small_welch, close, frame_of, refused, small
+from support import ALL_METHODS, assert_small_welch, close, frame_of, refused, small
 
 THIN = frame_of(a=[1, 2, 3, 4], b=[2, 5, 8, 11], c=[13], d=[7, 7, 7])
 
@@ -67,3 +70,52 @@ def test_the_level_holds_when_the_variances_are_equal(nobs):
             welch(with_borrowed_variances(group_moments, nobs == 1).standardized()[0]).pvalue < 0.05
         )
     assert 0.02 < rejected / 2000 < 0.075
+
+
+def smallest_p(call):
+    """Give the least p-value that a call shows; 1 if it refuses or shows none."""
+    try:
+        return np.fmin.reduce(np.append(call(), 1))
+    except ha.HetanovaError:
+        return 1
+
+
+@pytest.mark.parametrize("thin_groups", ["raise", "pool"])
+@pytest.mark.parametrize(("no", "yes"), [(0, 1), (1, 0), (100, 0), (1, 0.8), (5, 4)])
+def test_five_alike_against_30_of_100_is_never_significant(no, yes, thin_groups):
+    """Fisher's exact test gives p = 0.32."""
+    frame, kept = frame_of(a=[no] * 5, b=[yes] * 30 + [no] * 70), {"thin_groups": thin_groups}
+    on, pairs = frame.hetanova, ["games_howell", "dunnett_t3", "welch_t", "brunner_munzel"]
+    for method in [*ALL_METHODS, "auto"]:
+        assert smallest_p(lambda m=method: on.anova("y", "g", m, **kept).pvalue) > 0.1
+    for method in pairs:
+        assert (
+            smallest_p(lambda m=method: on.pairwise("y", "g", m, **kept).summary_frame()["pvalue"])
+            > 0.1
+        )
+    res = on.fit("y ~ g", "anova_type", **kept)
+    assert res.pvalues.iloc[1] > 0.1
+    assert res.effect_size().loc["omega_squared", "ci_low"] == 0
+    assert with_code(res.omnibus.notes, "borrowed_variance")
+    assert smallest_p(lambda: on.screen(["y"], "g", method="mehrotra")["pvalue"]) > 0.1
+
+
+def test_a_constant_group_of_subjects_is_not_exact():
+    wide = pd.DataFrame({"pre": 0, "post": [0] * 5 + [1] * 30 + [0] * 70, "g": [0] * 5 + [1] * 100})
+    res = wide.hetanova.repeated(["pre", "post"], None, "time", "g")
+    assert res.anova_table()["note"].str.contains("the same for every subject in group 0").all()
+    assert res.pairwise(term="g").summary_frame()["pvalue"].isna().all()
+
+
+@pytest.mark.parametrize("scale", [lambda y: y, lambda y: 100 * y, np.log2])
+def test_a_normalised_control_is_exact(scale):
+    values = scale(np.array([1, 1, 1, 1.8, 2.1, 2.5]))
+    frame, expected = frame_of(a=values[:3], b=values[3:]), stats.ttest_1samp(values[3:], values[0])
+    test, pairs = frame.hetanova.welch("y", "g"), frame.hetanova.pairwise("y", "g")
+    found = [test.pvalue, pairs.summary_frame()["pvalue"].iloc[0]]
+    found += [frame.hetanova.screen(["y"], "g")["pvalue"].iloc[0]]
+    assert found == close([expected.pvalue] * 3, 1e-6)
+    assert with_code(test.notes, "exact_group")
+    assert with_code(pairs.notes, "exact_group")
+    pooled = frame.hetanova.anova("y", "g", thin_groups="pool")
+    assert with_code(pooled.notes, "borrowed_variance")

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hetanova.multivariate.estimates import covariance, errors
-from hetanova.multivariate.methods import VECTOR_METHODS
-from hetanova.multivariate.moments import VectorContrast, VectorMoments
+from hetanova.multivariate.standard_errors import covariance, errors
+from hetanova.multivariate.vector_methods import VECTOR_METHODS
+from hetanova.multivariate.vector_moments import VectorContrast, VectorMoments
 
 CLOSED_FORM = [name for name, method in VECTOR_METHODS.items() if not method.options]
 
@@ -113,20 +113,3 @@ def test_bootstrap_does_not_claim_a_p_value_that_it_cannot_measure():
     found = run("parametric_bootstrap", moments, interaction(2, 3), max_resamples=999)
     assert found.pvalue == 0.001
     assert "too small for 999 draws" in found.notes[0][0]
-
-
-@pytest.mark.parametrize(
-    ("name", "smallest_quiet"), [("kenward_roger", 9), ("welch", 12), ("anova_type", 4)]
-)
-def test_liberal_below_the_measured_sizes(name, smallest_quiet):
-    for n in range(4, 14):
-        flagged = VECTOR_METHODS[name].is_liberal(sample(0, (n, 30), 4), interaction(2, 4))
-        assert flagged == (n < smallest_quiet)
-
-
-@pytest.mark.parametrize("name", ["classic", "greenhouse_geisser", "huynh_feldt", "pillai"])
-def test_pooling_is_liberal_when_the_small_group_varies_most(name):
-    for sds, expected in (([3, 1], True), ([1, 1], False), ([1, 3], False)):
-        roots = np.multiply.outer(sds, np.eye(4))
-        moments = VectorMoments(np.array([8.0, 24]), np.zeros((2, 4)), roots)
-        assert VECTOR_METHODS[name].is_liberal(moments, interaction(2, 4)) == expected

@@ -202,3 +202,12 @@ def test_our_own_tests_say_that_they_are_not_peer_reviewed(method):
         str(ha.simulate([5, 5], [1, 1], methods=method, n_runs=100, progress=False).notes),
     ):
         assert "has not been peer reviewed" in " ".join(text.split())
+
+
+def test_skipping_the_search_changes_no_small_p_value():
+    rng = np.random.default_rng(0)
+    moments = Moments(np.full(5, 3.0), rng.normal(size=(500, 5)), rng.chisquare(2, (500, 5)))
+    exact, quick = profile(moments).pvalue, profile(moments, exact_below=0.1).pvalue
+    assert (quick <= exact + 1e-12).all()
+    assert ((quick <= 0.1) == (exact <= 0.1)).all()
+    assert quick[exact <= 0.1] == close(exact[exact <= 0.1])

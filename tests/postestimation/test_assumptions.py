@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
 import hetanova as ha
-from support import close, frame_of, moments_of, random_groups, samples_of, small
+from support import ROOT, close, frame_of, moments_of, random_groups, samples_of, small
 
 
 def test_each_groups_shape_is_scipys():
@@ -67,5 +68,61 @@ def test_measurements_of_the_same_subjects_are_described_but_not_compared():
         checks = fit.assumptions()
         assert checks.groups["sd"].tolist() == close(list(sds))
         assert checks.groups["pvalue"].notna().all()
-        assert checks.variance_tests["note"].str.contains("share subjects").all()
-        assert "could not be tested" in checks.report()
+        assert checks.variance_tests["pvalue"].notna().all()
+
+
+def repeated_data(name):
+    return pd.read_csv(ROOT / "tests" / "reference" / "repeated" / f"{name}.csv")
+
+
+def test_mauchlys_test_is_that_of_car():
+    res = repeated_data("OBrienKaiser").hetanova.repeated(
+        "y", "subject", ["phase", "hour"], "treatment"
+    )
+    checks = res.assumptions()
+    tests = checks.variance_tests
+    assert tests.index.tolist() == ["mauchly phase", "mauchly hour", "mauchly phase:hour", "box_m"]
+    # R: summary(car::Anova(...))$sphericity.tests
+    assert tests["statistic"].iloc[:3].tolist() == close(
+        [0.8515118914, 0.0985851033, 0.0083732267], 1e-8
+    )
+    assert tests["pvalue"].iloc[0] == close(0.3811924618, 1e-8)
+    # In its second-order term R has the number of all columns where the formula has the term's df.
+    assert tests["pvalue"].iloc[1:3].tolist() == close([0.0019354261, 0.0903761415], 0.02)
+    corrected = res.anova_table(method="greenhouse_geisser")
+    assert tests.loc["mauchly hour", "epsilon"] * 4 == close(corrected.loc["hour", "df_num"])
+    assert "more subjects than measurements" in tests.loc["box_m", "note"]
+    assert "sphericity for phase gave W = 0.85" in checks.report()
+
+
+def test_boxs_m_follows_the_determinants_in_any_units():
+    cars, names = repeated_data("mtcars_wide"), ["mpg", "hp", "wt"]
+    groups = [group[names] for _, group in cars.groupby("cyl")]
+    pooled = sum((len(group) - 1) * group.cov() for group in groups) / 29
+    m = sum((len(g) - 1) * np.log(np.linalg.det(pooled) / np.linalg.det(g.cov())) for g in groups)
+    checks = cars.assign(hp=cars["hp"] * 1e12).hetanova.manova(names, "cyl").assumptions()
+    assert checks.variance_tests.index.tolist() == ["box_m"]
+    found = checks.variance_tests.loc["box_m"]
+    assert (found["statistic"], found["df_num"]) == close((m, 12))
+    assert (found["chi2"], found["pvalue"]) == close(
+        (25.5350624, 0.012481263769), 1e-8
+    )  # R: rstatix::box_m
+    assert "levene" not in checks.summary().as_text()
+
+
+def test_two_occasions_need_no_test_of_sphericity():
+    wide = pd.DataFrame({"pre": [1, 4, 2, 6, 3], "post": [2, 4, 5, 7, 7]})
+    checks = wide.hetanova.repeated(["pre", "post"], within="time").assumptions()
+    assert checks.variance_tests.empty
+    assert "sphericity needs no test" in checks.report()
+    assert "Shapiro" in checks.summary().as_text()
+
+
+@pytest.mark.filterwarnings("ignore:.*5000")
+def test_a_large_group_gets_scipys_shapiro_wilk_test():
+    values = np.random.default_rng(0).standard_t(40, 6000)
+    frame = frame_of(a=values, b=values[:50])
+    found = frame.hetanova.fit("y ~ g").assumptions().groups.loc["a", ["statistic", "pvalue"]]
+    # The oldest SciPy works in single precision.
+    assert found.tolist() == close(list(stats.shapiro(values)), 0.05)
+    assert found["statistic"] == close(stats.shapiro(values).statistic, 1e-5)

@@ -184,3 +184,36 @@ def test_repeated_measures_set_each_term_against_its_own_error(method):
     for term, (f, df1, df2) in classic[["statistic", "df_num", "df_denom"]].iterrows():
         found = res.effect_size(term=term).loc["eta_squared", "estimate"]
         assert found == close(f * df1 / (f * df1 + df2))
+
+
+def test_shares_within_subjects_are_those_of_afex_and_effectsize():
+    frame = pd.read_csv(ROOT / "tests/reference/repeated/OBrienKaiser.csv")
+    res = frame.hetanova.repeated("y", "subject", ["phase", "hour"], "treatment", "classic")
+    # afex's pes and ges, and effectsize's partial omega squared.
+    expected = {
+        "treatment": (0.3095303867403, 0.21095225031871, 0.19305077734844),
+        "phase": (0.5974478161726, 0.16375843793969, 0.19141450742122),
+        "treatment:phase": (0.4551724137931, 0.09928803662052, 0.10168506682162),
+        "phase:hour": (0.0938350684103, 0.01704274605088, 0.00539111290433),
+        "treatment:hour": (0.0121295324235, 0.00127827829020, 0),
+    }
+    for term, figures in expected.items():
+        found = res.effect_size(term=term)["estimate"]
+        assert found[["eta_squared", "generalized_eta_squared", "omega_squared"]].tolist() == close(
+            list(figures)
+        )
+
+
+def test_a_small_change_in_very_different_subjects_is_a_small_share():
+    scores = [[10, 20, 30, 40, 50, 60], [12, 21, 33, 41, 53, 62], [13, 24, 33, 44, 54, 65]]
+    y = np.transpose(scores)
+    res = pd.DataFrame(y).hetanova.repeated([0, 1, 2], within="time")
+    # Olejnik and Algina's (2003) omega squared for one factor within subjects.
+    total, subjects, times = 18 * y.var(), 18 * y.mean(1).var(), 18 * y.mean(0).var()
+    omega = (times - 2 * (total - subjects - times) / 10) / (total + subjects / 5)
+    table = res.effect_size()
+    assert table.index[:4].tolist() == ["eta_squared", "omega_squared", "epsilon_squared", "f2"]
+    for name in ("omega_squared", "generalized_omega_squared"):
+        assert table.loc[name, "estimate"] == close(omega)
+        assert 0 < table.loc[name, "ci_low"] < omega < table.loc[name, "ci_high"] < 0.05
+    assert round(omega, 3) == 0.007

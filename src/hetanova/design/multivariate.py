@@ -37,10 +37,12 @@ class RepeatedDesign(CellDesign, tag="repeated_design"):
     has_one_unit: ClassVar[bool] = True
     _tag: ClassVar[str] = "repeated_design"
 
-    def __init__(self, dataset: Dataset, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, dataset: Dataset, sample: Sample, subjects: Subjects | None = None) -> None:
+        """Keep the `subjects` until the first fit has looked at their skew."""
+        self.sample, self.unexamined = sample, subjects
         names = dataset.grouping.names
         in_terms = len(names) if self.has_one_unit else sample.n_between
+        self.within = list(range(sample.n_between, len(names))) if self.has_one_unit else []
         for codes in ([*map(str, names)], [*map(repr, names)]):
             terms = [
                 Term(":".join(codes[position] for position in subset) or "Intercept", subset)
@@ -57,7 +59,7 @@ class RepeatedDesign(CellDesign, tag="repeated_design"):
         lost_rows = len(subjects.places) - subjects.values.size
         stats = GroupStats(subjects.response, subjects.grouping, group_moments, lost_rows)
         sample = Sample(subjects.n_between, roots, len(losses.subjects), losses.notes())
-        return cls(Dataset(stats, subjects.rows), sample)
+        return cls(Dataset(stats, subjects.rows), sample, subjects)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,10 +67,9 @@ class RepeatedDesign(CellDesign, tag="repeated_design"):
         return len(self.sample.roots), self.sample.roots.shape[-1]
 
     @property
-    def within(self) -> list[int]:
-        """The positions of the factors within subjects."""
-        positions = range(self.sample.n_between, len(self.grouping.factors))
-        return list(positions) if self.has_one_unit else []
+    def within_shape(self) -> list[int]:
+        """The number of levels of each factor within subjects."""
+        return [len(self.grouping.factors[position].levels) for position in self.within]
 
     @cached_property
     def groups(self) -> Grouping:

@@ -82,6 +82,3 @@ def _parts(means: Array, weights: Array, contrast: Contrast | None) -> tuple[Arr
     basis, triangle = np.linalg.qr(contrast.basis.T / np.sqrt(weights)[..., None])
     whitened = np.linalg.solve(np.swapaxes(triangle, -1, -2), (means @ contrast.basis.T)[..., None])
     return (basis @ whitened)[..., 0] ** 2, (basis**2).sum(-1)
-
-
-Pivot = NoncentralF

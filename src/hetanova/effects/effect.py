@@ -15,7 +15,7 @@ from hetanova.inference.estimates import Estimates
 from hetanova.inference.noncentral import cautious_df
 from hetanova.inference.thin_groups import thin_groups_of
 from hetanova.inference.wald import Contrast, wald
-from hetanova.multivariate.moments import VectorMoments, squared_gram, squares, stacked
+from hetanova.multivariate.vector_moments import VectorMoments, squared_gram, squares, stacked
 
 Covariance: TypeAlias = Callable[[Array], Array]
 
@@ -30,11 +30,22 @@ class Conversion(NamedTuple):
     nobs: float
 
 
+class Share(NamedTuple):
+    """A named share of variance, and the sums from which its confidence limits follow."""
+
+    name: str
+    estimate: float
+    squares: Squares
+    scatter: Scatter
+    definition: str
+
+
 class Effect(NamedTuple):
     """Sums of squares, how they vary, and in words the variances that were used.
 
     Only independent groups have a `distance`, which sets each mean against its own variance, and
-    a `conversion`. An effect `is_partial` if its error leaves out the subjects' own levels.
+    a `conversion`. An effect `is_partial` if its error leaves out the subjects' own levels, and
+    then it has `subject_shares`, the measures that count those levels in.
     """
 
     squares: Squares
@@ -43,6 +54,7 @@ class Effect(NamedTuple):
     distance: Distance | None = None
     conversion: Conversion | None = None
     is_partial: bool = False
+    subject_shares: tuple[Share, ...] = ()
 
 
 class Residuals(NamedTuple):
@@ -134,25 +146,46 @@ def vector_effect(moments: VectorMoments, matrix: Array, pools: bool) -> Effect:
     if pools:
         pooled = np.linalg.qr(stacked(roots * np.sqrt(df / df.sum())[:, None, None]), mode="r")
         roots = np.broadcast_to(pooled, (n_groups, *pooled.shape))
-    errors = roots @ Contrast.of(by_group[by_group.any(1)]).basis.T
-    unit = np.abs(errors).max() or 1.0
-    errors, blocks = errors / unit, roots @ basis.reshape(n_groups, width, -1) / unit
+    own = Contrast.of(by_group[by_group.any(1)]).basis
+    unit = np.abs(roots @ own.T).max() or 1.0
+    roots = roots / unit
+    blocks = roots @ basis.reshape(n_groups, width, -1)
     z, v = (root_nobs * moments.means.ravel()) @ basis / unit, stacked(blocks).T @ stacked(blocks)
-    sums = Squares(z @ z, np.trace(v), df @ squares(errors), nobs @ squares(errors))
 
-    if pools:
-        trace_df = df.sum() * _dimensions(errors)[0]
-        scatter = _scatter(z, v, df.sum(), df.sum(), trace_df, trace_df)
-        return Effect(sums, scatter, "the term's own error, pooled over groups", is_partial=True)
-    scatter = _scatter(
-        z,
-        v,
-        cautious_df(((blocks @ z) ** 2).sum(-1), df),
-        cautious_df(((blocks @ (v @ z)) ** 2).sum(-1), df),
-        cautious_df(squares(blocks), df * _dimensions(blocks)),
-        cautious_df(nobs * squares(errors), df * _dimensions(errors)),
-    )
-    return Effect(sums, scatter, "the term's own error in each group", is_partial=True)
+    def against(errors: Array) -> tuple[Squares, Scatter]:
+        """Set the effect against the variation in these combinations of the measurements."""
+        sums = Squares(z @ z, np.trace(v), df @ squares(errors), nobs @ squares(errors))
+        if pools:
+            dfs = (df.sum() * _dimensions(part)[0] for part in (roots @ own.T, errors))
+            return sums, _scatter(z, v, df.sum(), df.sum(), *dfs)
+        return sums, _scatter(
+            z,
+            v,
+            cautious_df(((blocks @ z) ** 2).sum(-1), df),
+            cautious_df(((blocks @ (v @ z)) ** 2).sum(-1), df),
+            cautious_df(squares(blocks), df * _dimensions(blocks)),
+            cautious_df(nobs * squares(errors), df * _dimensions(errors)),
+        )
+
+    sums, scatter = against(roots)
+    generalized = "generalized share of variance (Olejnik and Algina 2003)"
+    shares = [
+        Share("generalized_eta_squared", float(sums.eta_squared), sums, scatter,
+              f"{generalized}: SS / (SS + every error SS, that of subjects included)"),
+        Share("generalized_omega_squared", float(sums.omega_squared), sums, scatter,
+              f"{generalized}: (SS - noise) / (SS - noise + sum n variance), at least 0"),
+    ]  # fmt: skip
+    if np.abs(own.sum(1)).max() < 1e-8:
+        # Within subjects, the published partial omega squared keeps the subjects in its total.
+        levels = roots.sum(-1, keepdims=True) / np.sqrt(width)
+        sums, scatter = against(np.concatenate([roots @ own.T, levels], -1))
+        total = sums.effect + sums.residual + df @ squares(levels) / df.sum()
+        formula = "(SS - noise) / (SS + residual SS + subjects' SS + subjects' MS), at least 0"
+        estimate = max(sums.effect - sums.noise, 0) / total
+        definition = f"partial share of variance: {formula}"
+        shares.append(Share("omega_squared", estimate, sums, scatter, definition))
+    variance = "the term's own error" + (", pooled over groups" if pools else " in each group")
+    return Effect(*against(roots @ own.T), variance, is_partial=True, subject_shares=tuple(shares))
 
 
 def _dimensions(roots: Array) -> Array:

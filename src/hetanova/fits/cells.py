@@ -138,7 +138,7 @@ class CellFit(Fit, tag="cell_fit"):
         text += dataset.grouping.title
         if method.depends_on_rows:
             text += " (L: each group minus the last)"
-        notes = hypothesis_notes(method, moments, None, outcome.pvalue)
+        notes = hypothesis_notes(method, moments, None, outcome.pvalue, untrimmed=self._untrimmed)
         result = self._result(method, outcome, text, [*chosen, *notes])
         if method.estimate is None:
             return result
@@ -151,19 +151,19 @@ class CellFit(Fit, tag="cell_fit"):
     def test(self, hypothesis: Hypothesis) -> AnovaResult:
         """Test ``L mu = value``."""
         self._require_contrasts()
+        untrimmed = self._untrimmed
         method, group_moments, matrix = self.method, self._tested, hypothesis.matrix
         if not matrix.any():
             raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
         check_group_limit(min(matrix.shape), "a hypothesis of many rows")
-        if self._exact.any() and not (method.pools or method.on_samples):
-            others = matrix[:, ~self._exact]
-            if not others.any():
-                raise UntestableError(method.failure([]))
+        if not (matrix[:, ~self._exact].any() or method.pools or method.on_samples):
+            raise UntestableError(method.failure([]))
         if not (method.pools or method.on_samples or method.needs.met(group_moments)):
             # A group that the hypothesis does not involve cannot stand in its way.
             involved = np.flatnonzero(matrix.any(0))
             group_moments, matrix = group_moments.subset(involved), matrix[:, involved]
             self._check_needs(group_moments, involved)
+            untrimmed = None if untrimmed is None else untrimmed[involved]
         self._check_needs(group_moments, None)
         moments, unit = group_moments.standardized()
         contrast: Contrast | None
@@ -184,7 +184,7 @@ class CellFit(Fit, tag="cell_fit"):
         text = hypothesis.text
         if method.depends_on_rows and hypothesis.names is not None:
             text += " (L: as given)"
-        notes = hypothesis_notes(method, moments, contrast, outcome.pvalue)
+        notes = hypothesis_notes(method, moments, contrast, outcome.pvalue, untrimmed=untrimmed)
         result = self._result(method, outcome, text, [*hypothesis.notes, *chosen, *notes])
         return replace(result, _sources=(*(result._sources or ()), *method.contrast_sources))
 
@@ -317,6 +317,10 @@ class CellFit(Fit, tag="cell_fit"):
     @property
     def _is_trimmed(self) -> bool:
         return self.group_moments is not self.dataset.group_moments
+
+    @property
+    def _untrimmed(self) -> Array | None:
+        return self.dataset.group_moments.nobs if self.method.summarize else None
 
     @property
     def diagnostics(self) -> list[str]:

@@ -4,18 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from hetanova.arguments import refuse_arguments
-from hetanova.arrays import Array, GroupMoments, power_of_two
+from hetanova.arguments import listing, refuse_arguments
+from hetanova.arrays import Array, GroupMoments, Samples, power_of_two
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.multivariate import RepeatedDesign
+from hetanova.diagnostic import Diagnostic, with_code
+from hetanova.diagnostics.multivariate import (
+    auto_vector_method,
+    cleared_of_rounding,
+    subject_skew_notes,
+    vector_test_notes,
+)
+from hetanova.diagnostics.skew import Skew, worst_skew
 from hetanova.effects.effect import Effect, vector_effect
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
+from hetanova.fits.cells import named_for
 from hetanova.fits.choice import fit_design
 from hetanova.fits.fit import (
     Counts,
@@ -31,26 +41,35 @@ from hetanova.fits.fit import (
 from hetanova.fits.means import CellRegression, null_means
 from hetanova.fits.regression import LogLikelihood
 from hetanova.inference.estimates import Estimates, group_estimates
-from hetanova.multivariate import estimates, needs
-from hetanova.multivariate.methods import MultivariateMethod, get_multivariate_method
-from hetanova.multivariate.moments import VectorContrast, VectorMoments
-from hetanova.render import apa
+from hetanova.inference.method import AUTO, Method, auto_row
+from hetanova.inference.thin_groups import exact_groups, exact_note
+from hetanova.multivariate import standard_errors, vector_methods
+from hetanova.multivariate.vector_methods import get_vector_method
+from hetanova.multivariate.vector_moments import VectorContrast, VectorMoments
 from hetanova.storage import Record
 
 # A value is known to half a unit in its last place, and a few roundings follow.
 _ROUNDING = 4 * np.finfo(float).eps
+# Centring leaves errors in the last digits of the values as they were before, perhaps as float32.
+_CENTRED = 1e-5
+_MOST_FOR_SKEW = 10**7
 
 
 class MultivariateFit(Fit, tag="vector_fit"):
     """A matrix has a column for each measurement of each group."""
 
     design: RepeatedDesign
-    method: MultivariateMethod
+    method: Method
 
     def __init__(self, design: RepeatedDesign, method: str, options: Mapping[str, Any]) -> None:
+        if (subjects := design.unexamined) is not None:
+            # The skew joins the stored notes, since a saved fit may have no rows.
+            found = subject_skew_notes(subjects.values, subjects.groups, design.has_one_unit)
+            design.sample.notes.extend(found)
+            design.unexamined = None
         self.design, self.options = design, options
         self.dataset, self.group_moments = design.dataset, design.dataset.group_moments
-        self.method = get_multivariate_method(method, options, design.has_one_unit)
+        self.method = get_vector_method(method, options, design.has_one_unit)
         self._labels = design.groups.labels or [None]
         self._sizes = self.group_moments.nobs[:: design.shape[1]]
 
@@ -65,9 +84,16 @@ class MultivariateFit(Fit, tag="vector_fit"):
         centred, unit = scaled.standardized()
         noise = _ROUNDING * (np.abs(scaled.means) + np.sqrt(scaled.variances)) / unit
         self._scaled, self._units, self._spread = scaled, units * scale, unit.item()
+        roots = roots / (own * unit)
         self._moments = VectorMoments(
-            self._sizes, self._by_group(centred.means), roots / (own * unit), self._by_group(noise)
+            self._sizes,
+            self._by_group(centred.means),
+            _without_centring_error(roots, design.within_shape) if design.has_one_unit else roots,
+            self._by_group(noise),
+            self._by_group(exact_groups(self.group_moments)),
         )
+        if method == AUTO:
+            self.method = auto_row(self.method, self._chosen_for_terms())
 
         self.counts = Counts(
             int(self._sizes.sum()), len(self._sizes), design.sample.n_dropped, "subject"
@@ -78,7 +104,7 @@ class MultivariateFit(Fit, tag="vector_fit"):
     def estimation(self) -> Estimation:  # type: ignore[override]
         """Whose covariance matrices the errors come from."""
         covariance = "pooled" if self.method.pools else "each group's own"
-        covariance = "spherical" if self.method.assumes_sphericity else covariance
+        covariance = "spherical" if self.method.name == "classic" else covariance
         return Estimation(
             "mean vectors", covariance, "Satterthwaite's, for each", self.method.sources
         )
@@ -92,6 +118,11 @@ class MultivariateFit(Fit, tag="vector_fit"):
         sizes = power_of_two(np.abs(rows).max(1))
         return self._by_group(rows / sizes[:, None]), sizes * self._spread
 
+    @np.errstate(all="ignore")
+    def _chosen_for_terms(self) -> list[Method]:
+        contrasts = (self._restated(term)[1] for term in self.design.term_hypotheses(3).values())
+        return [auto_vector_method(self._sizes, c, self.design.has_one_unit)[0] for c in contrasts]
+
     def test(self, hypothesis: Hypothesis) -> AnovaResult:
         """Test ``L mu = value``."""
         return self._test(hypothesis, joins_terms=False)
@@ -102,17 +133,27 @@ class MultivariateFit(Fit, tag="vector_fit"):
         if not hypothesis.matrix.any():
             raise HetanovaError("L has no weight other than zero, so there is nothing to test.")
         moments, contrast = self._restated(hypothesis)
-        if obstacle := method.obstacle(moments, contrast, self._labels):
-            raise self._untestable(obstacle, contrast)
+        one_unit, notes = self.design.has_one_unit, list(hypothesis.notes)
+        if method.name == AUTO:
+            method, note = auto_vector_method(self._sizes, contrast, one_unit, joins_terms)
+            notes.append(note)
+        if obstacle := vector_methods.obstacle(method, moments, contrast, self._labels):
+            raise self._untestable(method, obstacle, contrast)
         outcome = method.test(moments, contrast, **self.options)
         if math.isnan(outcome.pvalue):
             reasons = [note for note, applies in outcome.notes if applies]
-            raise self._untestable(reasons[0] if reasons else "it gives no number here", contrast)
+            raise self._untestable(method, [*reasons, "it gives no number here"][0], contrast)
         if method.depends_on_rows and hypothesis.names is not None:
             text += " (L: as given)"
-        pvalue, one_unit = float(outcome.pvalue), self.design.has_one_unit
-        notes = method.notes(moments, contrast, pvalue, one_unit, joins_terms)
-        return result_of(self, outcome, text, [*hypothesis.notes, *notes])
+        pvalue = float(outcome.pvalue)
+        notes += vector_test_notes(method, moments, contrast, pvalue, one_unit, joins_terms)
+        if np.abs(contrast.basis.sum(-1)).max() < 1e-8:
+            notes += self._skewed_changes
+        result = result_of(self, outcome, text, notes)
+        if outcome.multivariate is not None:
+            name, value = outcome.multivariate
+            result = replace(result, _multivariate=(name, float(value)))
+        return result if method is self.method else named_for(method, result)
 
     def _restated(self, hypothesis: Hypothesis) -> tuple[VectorMoments, VectorContrast]:
         """Give ``L mu = value`` as ``L mu = 0`` on the scaled measurements."""
@@ -126,15 +167,16 @@ class MultivariateFit(Fit, tag="vector_fit"):
         moments = self._moments._replace(means=self._by_group(means))
         return moments, VectorContrast(*map(self._by_group, contrast))
 
-    def _untestable(self, obstacle: str, contrast: VectorContrast) -> UntestableError:
+    def _untestable(
+        self, method: Method, obstacle: str, contrast: VectorContrast
+    ) -> UntestableError:
         advice = ""
         if not self.design.has_one_unit:
             several = bool(contrast.ranks.max() > 1)
             advice = " Use fewer responses, or test each with simple_effects()." * several
-        elif not needs.some_variance(self._moments, contrast, self._labels):
+        elif not vector_methods.some_variance(self._moments, contrast, self._labels):
             advice = " method='anova_type' can test it."
-        test = apa.subject(self.method.title)
-        return UntestableError(f"{test} does not apply, because {obstacle}.{advice}")
+        return UntestableError(f"{method.subject} does not apply, because {obstacle}.{advice}")
 
     def omnibus(self) -> AnovaResult:
         """Test all the terms at once. The fit stands even where that cannot be done."""
@@ -148,14 +190,16 @@ class MultivariateFit(Fit, tag="vector_fit"):
     def estimates(self, matrix: Array) -> Estimates:
         """Estimate linear combinations of the means."""
         rows, units = self._rescaled(matrix)
-        se, df = estimates.errors(self._moments, rows, self.method.pools)
+        se, df = standard_errors.errors(self._moments, rows, self.method.pools)
         return Estimates(self.group_moments.combine(matrix), se * units, df)
 
     @np.errstate(all="ignore")
     def covariance(self, matrix: Array) -> Array:
         """Give the covariance of linear combinations of the means."""
         rows, units = self._rescaled(matrix)
-        return estimates.covariance(self._moments, rows, self.method.pools) * np.outer(units, units)
+        return standard_errors.covariance(self._moments, rows, self.method.pools) * np.outer(
+            units, units
+        )
 
     @np.errstate(all="ignore")
     def independent(self, matrix: Array) -> Independent | None:
@@ -169,7 +213,12 @@ class MultivariateFit(Fit, tag="vector_fit"):
         # Pooled parts share their df only if all rows combine the measurements alike.
         if pools and np.linalg.matrix_rank(rows[owners, groups]) > 1:
             return None
-        parts = (estimates.covariance_root(self._moments, rows, pools) ** 2).sum(1)[groups, owners]
+        parts = (standard_errors.covariance_root(self._moments, rows, pools) ** 2).sum(1)[
+            groups, owners
+        ]
+        if not pools:
+            inexact = ((rows != 0) & ~self._moments.exact).any(2)[owners, groups]
+            parts = np.where((parts == 0) & inexact, np.nan, parts)
         df = np.full(len(groups), self._moments.df.sum()) if pools else self._moments.df[groups]
         # The origin is the first row's estimate, so that a large offset costs no digits.
         unit = float(size * self._spread)
@@ -181,12 +230,44 @@ class MultivariateFit(Fit, tag="vector_fit"):
         """Tell whether some group is in two rows."""
         return bool(self._by_group(matrix).any(2).sum(0).max() > 1)
 
+    @np.errstate(all="ignore")
+    def paired_sds(self, matrix: Array) -> Array:
+        """Give the SD of each difference within subjects, averaging the groups' variances."""
+        rows, units = self._rescaled(matrix)
+        shares = np.abs(rows).sum(2) / 2
+        is_within = (np.abs(rows.sum(2)) <= 1e-10 * shares).all(1) & self.design.has_one_unit
+        variances = ((self._moments.roots @ np.moveaxis(rows, 0, -1)) ** 2).sum(1).T
+        variances = np.where(self._sizes > 1, variances, np.nan)
+        average = np.where(shares > 0, variances / shares, 0).sum(1) * shares.sum(1)
+        return np.where(is_within, np.sqrt(average) * units, np.nan)
+
+    def skew(self, matrix: Array | None = None) -> Skew | None:
+        """Measure the skew of the subjects' scores on these rows, unless the fit has told of it."""
+        if matrix is None or not self.dataset.has_rows or with_code(self.diagnostics, "skew"):
+            return None
+        rows, (n_groups, width) = self.dataset.rows("The skew"), self.design.shape
+        if rows.subjects is None or len(matrix) * len(rows.values) > _MOST_FOR_SKEW:
+            return None
+        values, groups = np.empty((self.counts.nobs, width)), np.empty(self.counts.nobs, int)
+        values[rows.subjects, rows.codes % width] = rows.values
+        groups[rows.subjects] = rows.codes // width
+        weights = self._by_group(matrix)
+        involved = [group for group in range(n_groups) if weights[:, group].any()]
+        # A group that is subtracted has the same skew, so every part is turned the same way.
+        first = np.take_along_axis(weights, (weights != 0).argmax(2)[..., None], 2)
+        weights = weights * np.where(weights.sum(2, keepdims=True) == 0, -1, 1) * np.sign(first)
+        scores = np.hstack([weights[:, group] @ values[groups == group].T for group in involved])
+        sizes = self._sizes[involved].astype(int)
+        return worst_skew(Samples(cleared_of_rounding(scores, values), sizes))
+
     def obstacle(self, matrix: Array) -> str:
         """Say why these rows have no standard error."""
         contrast = VectorContrast(self._rescaled(matrix[matrix.any(1)])[0])
         pooled = self.method.pools and self._moments.df.any()
-        found = None if pooled else needs.some_variance(self._moments, contrast, self._labels)
-        return found or needs.NO_VARIATION
+        found = (
+            None if pooled else vector_methods.some_variance(self._moments, contrast, self._labels)
+        )
+        return found or vector_methods.NO_VARIATION
 
     def effect(self, matrix: Array | None) -> Effect:
         """Measure a term against its own error."""
@@ -207,6 +288,10 @@ class MultivariateFit(Fit, tag="vector_fit"):
             hypothesis = Hypothesis.zero(matrix, "")
         with np.errstate(all="ignore"):
             moments, contrast = self._restated(hypothesis)
+            if self._moments.df.all() and not contrast.scores(moments).roots.any():
+                raise NotApplicableError(
+                    f"This term has no effect size: {vector_methods.NO_VARIATION}."
+                )
         return vector_effect(moments, contrast.matrix, self.method.pools)
 
     def cell_means(self) -> Estimates:
@@ -231,7 +316,7 @@ class MultivariateFit(Fit, tag="vector_fit"):
         if method in (None, self.method.name) and not options:
             return self
         name = self.method.name if method is None else method
-        chosen = get_multivariate_method(name, {}, self.design.has_one_unit)
+        chosen = get_vector_method(name, {}, self.design.has_one_unit)
         return MultivariateFit(self.design, name, kept_options(self, chosen, options))
 
     def pooling(self, pools: bool) -> MultivariateFit:
@@ -242,8 +327,20 @@ class MultivariateFit(Fit, tag="vector_fit"):
 
     @property
     def diagnostics(self) -> list[str]:
-        """Who and what was left out."""
-        return list(self.design.sample.notes)
+        """Who and what was left out, any skew, and the cells that are taken as exact."""
+        notes = [note for note in self.design.sample.notes if note not in self._skewed_changes]
+        exact = np.flatnonzero(self._moments.exact)
+        if len(exact) and not self.method.pools:
+            notes.append(exact_note(listing(self.dataset.grouping.labels[cell] for cell in exact)))
+        return notes
+
+    @property
+    def _skewed_changes(self) -> list[Diagnostic]:
+        return [n for n in with_code(self.design.sample.notes, "skew") if "within" in n.figures]
+
+    def residual_diagnostics(self) -> list[str]:
+        """Say so if the changes within subjects are skewed."""
+        return list(self._skewed_changes)
 
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""
@@ -253,6 +350,17 @@ class MultivariateFit(Fit, tag="vector_fit"):
     def from_record(cls, design: RepeatedDesign, record: Record) -> Self:
         """Rebuild from what was stored."""
         return cls(design, record["method"], record["options"])
+
+
+def _without_centring_error(roots: Array, levels: list[int]) -> Array:
+    """Remove an average over some factors within subjects if it is all but the same in everyone."""
+    cells = roots.reshape(*roots.shape[:2], *levels)
+    each = [(axis,) for axis in range(2, cells.ndim)]
+    for axes in dict.fromkeys([tuple(range(2, cells.ndim)), *each]):
+        averages = cells.mean(axes, keepdims=True)
+        if np.abs(averages).max() <= _CENTRED * np.abs(cells).max():
+            cells = cells - averages
+    return cells.reshape(roots.shape)
 
 
 class MultivariateRegression(CellRegression):
@@ -276,7 +384,7 @@ class MultivariateRegression(CellRegression):
     def likelihood(self) -> LogLikelihood:
         """Give the multivariate normal likelihood; NaN if a covariance matrix is singular."""
         n_groups, width = self.fit.design.shape
-        llf = estimates.log_likelihood(self.fit._moments, self.fit.method.pools)
+        llf = standard_errors.log_likelihood(self.fit._moments, self.fit.method.pools)
         llf -= self.fit.counts.nobs * np.log(self.fit._units[:width] * self.fit._spread).sum()
         # OLS does not count its one variance, so to be comparable only the further ones count.
         n_covariances = (1 if self.fit.method.pools else n_groups) * width * (width + 1) // 2

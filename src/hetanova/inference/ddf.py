@@ -16,7 +16,7 @@ from hetanova.inference.outcome import Outcome, f_outcome
 
 # Closer than this, rounding would choose the eigenvectors, or the side of a rule's boundary.
 _TIE = 1e-8
-RULE = "A rule for extreme df applied (Volaufova 2009, section 2.5): "
+_RULE = "A rule for extreme df applied (Volaufova 2009, section 2.5): "
 _NEGATIVE_SCALE = Diagnostic(
     "negative_scale",
     "The Kenward-Roger scale is negative with groups this small, so F is reported as 0 and p as 1 "
@@ -28,7 +28,7 @@ _NO_MATCH = "there are too few subjects for its approximation to match any F dis
 
 def extreme_df(rule: str) -> Diagnostic:
     """Say which rule replaced a formula's df."""
-    return Diagnostic("extreme_df", RULE + rule, Severity.CAUTION)
+    return Diagnostic("extreme_df", _RULE + rule, Severity.CAUTION)
 
 
 def johansen_outcome(statistic: Any, q: int, a1: Any, a2: Any) -> Outcome:
@@ -43,7 +43,7 @@ def hotelling_outcome(statistic: Any, q: int, a2: Any) -> Outcome:
     For a true Wishart matrix, with A2 = q (q + 1) / df, this is Hotelling's (1931) exact test.
     The result is NaN where no denominator df are left.
     """
-    eta = q * (q + 1) / a2
+    eta = np.round(q * (q + 1) / a2, 12)  # df that are whole in theory stay whole
     df = np.where(eta - q + 1 > _TIE, eta - q + 1, np.nan)
     return f_outcome(statistic * df / (eta * q), q, df)
 

@@ -14,7 +14,8 @@ class Outcome(NamedTuple):
 
     `notes` pairs a Diagnostic, or the reason for a NaN, with its mask. `polynomial` holds the
     coefficients that turn a chi-square quantile into James' critical value. `draws` is the
-    number of resamples behind a p-value that was counted.
+    number of resamples behind a p-value that was counted. `multivariate` names and gives the
+    statistic that F was made from, such as Pillai's trace.
     """
 
     statistic: Any
@@ -25,6 +26,7 @@ class Outcome(NamedTuple):
     notes: tuple[tuple[str, Any], ...] = ()
     polynomial: Array | None = None
     draws: Any = None
+    multivariate: tuple[str, Any] | None = None
 
 
 def f_outcome(statistic: Any, df_num: Any, df_denom: Any) -> Outcome:

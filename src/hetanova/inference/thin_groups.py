@@ -133,7 +133,8 @@ def exact_note(names: str) -> Diagnostic:
     return Diagnostic(
         "exact_group",
         f"Taken as a control that the other values were normalised to, with no error of its own: "
-        f'{names}. If it is constant only by chance, use thin_groups="pool".',
+        f"{names}. If it is constant only by chance, use "
+        'df.hetanova.fit(..., thin_groups="pool").',
     )
 
 

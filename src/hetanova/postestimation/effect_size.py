@@ -16,10 +16,10 @@ from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import symbol_of, title_of
 from hetanova.fits.fit import Fit
 from hetanova.inference.noncentral import noncentrality_limit
-from hetanova.postestimation.measured import on_ranks
+from hetanova.postestimation.notes import on_ranks
 from hetanova.postestimation.terms import term_hypothesis
-from hetanova.render import apa
-from hetanova.render.layout import MEASURES, described
+from hetanova.render.layout import MEASURES
+from hetanova.render.table import described
 
 # Each measure's estimate, limits and definition.
 Row: TypeAlias = tuple[Any, Any, Any, str]
@@ -58,6 +58,9 @@ def effect_sizes(
         is_partial = term is not None or effect.is_partial
         rows = _shares(effect, alpha, is_partial)
         rows["f2"] = _f2(effect, rows["eta_squared"][1:3], alpha, is_partial)
+        for share in effect.subject_shares:
+            limits = share_limits(share.squares, share.scatter, alpha)
+            rows[share.name] = share.estimate, *limits, share.definition
     figures = [[np.asarray(x, float).item() for x in row[:3]] for row in rows.values()]
     index = pd.Index(list(rows), name="measure")
     table = pd.DataFrame(figures, index, columns=["estimate", "ci_low", "ci_high"])
@@ -66,17 +69,24 @@ def effect_sizes(
     return described(table, alpha=alpha)
 
 
-def effect_clause(fit: Fit, term: Hypothesis | None = None, alpha: float = 0.05) -> str:
-    """Write omega squared and its interval for a report, or "" where the data give none."""
+def reported_effects(
+    fit: Fit, term: Hypothesis | None, alpha: float
+) -> list[tuple[str, float, float, float]]:
+    """Give the name, estimate and limits of each measure that a report prints; perhaps none."""
     try:
-        row = effect_sizes(fit, alpha, term).loc["omega_squared"]
+        table = effect_sizes(fit, alpha, term)
     except NotApplicableError:
-        return ""
-    name = "partial " * row["definition"].startswith("partial") + MEASURES["omega_squared"]
-    if fit.estimation.compares != "mean":
-        name += f" of the {fit.of_response.estimation.estimand}s"
-    figures = apa.estimate(row["estimate"], row["ci_low"], row["ci_high"], alpha, bounded=True)
-    return f"{name} = {figures}"
+        return []
+    eta, omega = MEASURES["eta_squared"], MEASURES["omega_squared"]
+    if "generalized_omega_squared" in table.index:
+        names = {
+            "eta_squared": f"partial {eta}",
+            "generalized_omega_squared": f"generalized {omega}",
+        }
+    else:
+        of = f" of the {fit.of_response.estimation.estimand}s" * (fit.estimation.compares != "mean")
+        names = {"omega_squared": "partial " * (term is not None) + omega + of}
+    return [(name, *table.loc[row].iloc[:3]) for row, name in names.items()]
 
 
 def _shares(effect: Effect, alpha: float, partial: bool) -> Rows:
@@ -115,7 +125,11 @@ def _converted(fit: Fit, effect: Effect, term: Hypothesis | None, alpha: float) 
     limits = np.concatenate([noncentrality_limit(f, df1, df2, side * z) for side in (1, -1)])
     low, high = limits / (limits + df1 + df2 + 1)
     label = f"converted from the F and df of {title_of(test)}"
-    share = label if fit.method.pools else f"{label}, so not a share of variance"
+    share = (
+        label
+        if fit.method.pools and not effect.subject_shares
+        else f"{label}, so not a share of variance"
+    )
     excess = max(f - 1, 0) * df1
     formulas = {
         "eta_squared": (f * df1 / (f * df1 + df2), "F df1 / (F df1 + df2)"),

@@ -18,13 +18,15 @@ class VectorMoments(NamedTuple):
 
     A covariance matrix is ``roots' roots``. A contrast of the roots keeps its digits when the
     subjects differ far more than their occasions do; a contrast of the matrix would not. A
-    standard deviation no larger than `noise`, of shape (k, p), is only rounding.
+    standard deviation no larger than `noise`, of shape (k, p), is only rounding. The cells marked
+    `exact` are constant because the values were normalised to them.
     """
 
     nobs: Array
     means: Array
     roots: Array
     noise: Any = 0.0
+    exact: Any = False
 
     @property
     def df(self) -> Array:

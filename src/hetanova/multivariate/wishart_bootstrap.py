@@ -9,6 +9,7 @@ import scipy
 
 from hetanova.arguments import Seed, generator
 from hetanova.arrays import Array
+from hetanova.diagnostic import Diagnostic
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling.options import (
     Effort,
@@ -16,8 +17,14 @@ from hetanova.inference.resampling.options import (
     count_exceedances,
     shortfall_note,
 )
-from hetanova.multivariate.moments import Scores, VectorContrast, VectorMoments, stacked, transposed
-from hetanova.multivariate.unpooled import hotelling, wald
+from hetanova.multivariate.unpooled_tests import hotelling, wald
+from hetanova.multivariate.vector_moments import (
+    Scores,
+    VectorContrast,
+    VectorMoments,
+    stacked,
+    transposed,
+)
 from hetanova.oneway.methods import METHODS
 
 _FIRST_DRAWS = 2048
@@ -77,9 +84,10 @@ def _test_one(scores: Scores, rng: np.random.Generator, options: dict[str, Any])
         if reached <= min(effort.target(pvalue), _UNRELIABLE):
             return Outcome(statistic, pvalue, mc_stderr=pvalue * reached)
     if reached > _UNRELIABLE and pvalue < 1 / (cap + 1):
-        note = (
+        note = Diagnostic(
+            "least_pvalue",
             f"The p-value is too small for {cap:,} draws to measure; 1 / {cap + 1:,} stands for "
-            "it. Raise max_resamples to go further."
+            "it. Raise max_resamples to go further.",
         )
         return Outcome(statistic, 1 / (cap + 1), mc_stderr=1 / (cap + 1), notes=((note, True),))
     note = shortfall_note(cap, reached, min(effort.target(pvalue), _UNRELIABLE))
@@ -88,12 +96,18 @@ def _test_one(scores: Scores, rng: np.random.Generator, options: dict[str, Any])
 
 def _draw(blocks: Array, df: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Draw Q under the hypothesis, in coordinates where Omega is I; also give each d'd."""
-    n_groups, r, q = blocks.shape
-    # Bartlett's (1933) triangular root of a Wishart matrix. Rows that pad a block do not count.
-    roots = np.triu(rng.standard_normal((size, n_groups, r, r)), 1)
-    diagonal = rng.chisquare(np.maximum(df[:, None] - np.arange(r), 1), (size, n_groups, r))
-    roots[..., np.arange(r), np.arange(r)] = np.sqrt(diagonal)
+    _, r, q = blocks.shape
+    roots = wishart_roots(df, r, size, rng)
     parts = stacked(roots @ (blocks / np.sqrt(df)[:, None, None]))
     d = rng.standard_normal((size, q, 1))
     solved = np.linalg.solve(transposed(parts) @ parts, d)
     return (d * solved).sum((1, 2)), (d * d).sum((1, 2))
+
+
+def wishart_roots(df: Array, width: int, size: int, rng: np.random.Generator) -> Array:
+    """Draw Bartlett's (1933) triangular roots of Wishart matrices: (size, groups, width, width)."""
+    places = np.arange(width)
+    roots = np.triu(rng.standard_normal((size, len(df), width, width)), 1)
+    diagonal = rng.chisquare(np.maximum(df[:, None] - places, 1), (size, len(df), width))
+    roots[..., places, places] = np.sqrt(diagonal)
+    return roots * (places < df[:, None])[..., None]

@@ -10,8 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hetanova.arrays import Array
+from hetanova.inference.ddf import (
+    fai_cornelius_outcome,
+    hotelling_outcome,
+    johansen_outcome,
+    kenward_roger_outcome,
+)
 from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
-from hetanova.multivariate.moments import (
+from hetanova.multivariate.vector_moments import (
     Scores,
     VectorContrast,
     VectorMoments,
@@ -23,7 +29,7 @@ from hetanova.multivariate.moments import (
 from hetanova.oneway import kenward_roger as of_cells
 
 
-class Wald(NamedTuple):
+class VectorWald(NamedTuple):
     """Q = d' Omega^-1 d, and for each group an (r, q) block B for which B'B is similar to H_i."""
 
     statistic: Array
@@ -35,7 +41,7 @@ class Wald(NamedTuple):
         return (2 * of_squares / df).sum(-1), ((of_squares + traces**2) / df).sum(-1)
 
 
-def wald(scores: Scores) -> Wald:
+def wald(scores: Scores) -> VectorWald:
     """Compute Q from roots alone, which avoids squaring the condition number."""
     roots = np.linalg.qr(scores.roots, mode="r")
     # Fixing the signs makes the blocks, and so a bootstrap's draws, independent of the row order.
@@ -43,7 +49,7 @@ def wald(scores: Scores) -> Wald:
     parts = roots @ transposed(scores.basis)
     orthonormal, triangle = np.linalg.qr(stacked(parts))
     whitened = np.linalg.solve(transposed(triangle), scores.estimates[..., None])
-    return Wald(squares(whitened), orthonormal.reshape(parts.shape))
+    return VectorWald(squares(whitened), orthonormal.reshape(parts.shape))
 
 
 def anova_type(moments: VectorMoments, contrast: VectorContrast) -> Outcome:
@@ -66,13 +72,14 @@ def welch(moments: VectorMoments, contrast: VectorContrast) -> Outcome:
     """Johansen (1980), as Keselman, Wilcox and Lix (2003) apply it to repeated measures."""
     scores, q = contrast.scores(moments), contrast.rank
     found = wald(scores)
-    a = found.variance_errors(scores.df)[1] / 2
-    return f_outcome(found.statistic / (q + 2 * a - 6 * a / (q + 2)), q, q * (q + 2) / (3 * a))
+    # For Wishart matrices Johansen's constant is A2 / 2 alone.
+    _, a2 = found.variance_errors(scores.df)
+    return johansen_outcome(found.statistic, q, a2, a2)
 
 
 def hotelling(statistic: Array, rank: int, df: float) -> Outcome:
     """Hotelling (1931): the exact distribution of Q when one group alone is involved."""
-    return f_outcome(statistic * (df - rank + 1) / (df * rank), rank, df - rank + 1)
+    return hotelling_outcome(statistic, rank, rank * (rank + 1) / df)
 
 
 def kenward_roger(moments: VectorMoments, contrast: VectorContrast) -> Outcome:
@@ -82,19 +89,9 @@ def kenward_roger(moments: VectorMoments, contrast: VectorContrast) -> Outcome:
         return of_cells.kenward_roger(*univariate)
     found = wald(scores)
     if len(scores.groups) == 1:
-        # The formulas below give the same test, but have poles at 2 and 4 denominator df.
+        # The general formulas give the same test, but have poles at 2 and 4 denominator df.
         return hotelling(found.statistic, q, scores.df[0])
-    a1, a2 = found.variance_errors(scores.df)
-    b = (a1 + 6 * a2) / (2 * q)
-    g = ((q + 1) * a1 - (q + 4) * a2) / ((q + 2) * a2)
-    c1, c2, c3 = np.array([g, q - g, q + 2 - g]) / (3 * q + 2 * (1 - g))
-    rho = (1 - a2 / q) ** 2 * (1 + c1 * b) / (q * (1 - c2 * b) ** 2 * (1 - c3 * b))
-    df = 4 + (q + 2) / (q * rho - 1)
-    multiplier = df * (1 - a2 / q) / (df - 2)
-    failed = ~((df > 2) & (multiplier > 0))
-    statistic, df = np.where(failed, np.nan, [multiplier * found.statistic / q, df])
-    note = "there are too few subjects for its approximation to match any F distribution"
-    return f_outcome(statistic, q, df)._replace(notes=((note, failed),))
+    return kenward_roger_outcome(found.statistic, q, *found.variance_errors(scores.df), rules=False)
 
 
 def satterthwaite(moments: VectorMoments, contrast: VectorContrast) -> Outcome:
@@ -107,9 +104,4 @@ def satterthwaite(moments: VectorMoments, contrast: VectorContrast) -> Outcome:
     loadings = np.linalg.svd(stacked(parts), full_matrices=False)[0][..., :q]
     shares = (loadings.reshape(*parts.shape[:-1], q) ** 2).sum(-2)
     deltas = 1 / (shares**2 / scores.df[:, None]).sum(-2)
-    # A component on 2 df has no mean, and the formula's limit there is 2. None has fewer, unless
-    # a group of two is involved; then the smallest stands for all.
-    smallest = deltas.min(-1)
-    excess = (2 / (deltas - 2)).sum(-1)
-    df = np.where(smallest > 2, 2 * (excess + q) / excess, smallest)
-    return f_outcome(wald(scores).statistic / q, q, df)
+    return fai_cornelius_outcome(wald(scores).statistic, deltas)

@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from hetanova.arrays import Array
-from hetanova.multivariate.moments import VectorMoments, squared_gram, stacked, transposed
-from hetanova.multivariate.pooled import error_roots
+from hetanova.multivariate.pooled_tests import error_roots
+from hetanova.multivariate.vector_moments import VectorMoments, squared_gram, stacked, transposed
 
 
 def covariance_root(moments: VectorMoments, matrix: Array, pools: bool) -> Array:
     """Give blocks B of shape (k, m, rows), so that the sum of B'B is the covariance of L m.
 
-    `matrix` is (rows, k, p). Rows that rest on a group without a covariance matrix get NaN.
+    `matrix` is (rows, k, p). Rows that rest on a group without a covariance matrix get NaN, and so
+    do those in which one group is constant, though not exact, while another varies.
     """
     weights = np.moveaxis(matrix, 0, -1)
     roots, noise = moments.roots, np.broadcast_to(moments.noise, matrix.shape[1:])
@@ -22,6 +23,9 @@ def covariance_root(moments: VectorMoments, matrix: Array, pools: bool) -> Array
         noise, unknown = noise.max(0, keepdims=True), unknown & (moments.df.sum() == 0)
     blocks = roots @ weights
     varies = (blocks**2).sum(1) > (noise[:, None] @ np.abs(weights))[:, 0] ** 2
+    if not pools:
+        inexact = ((weights != 0) & ~np.asarray(moments.exact)[..., None]).any(1)
+        unknown = unknown | (inexact & ~varies & varies.any(0))
     return blocks * (np.where(unknown, np.nan, varies) / np.sqrt(moments.nobs)[:, None])[:, None]
 
 

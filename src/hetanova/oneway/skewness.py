@@ -1,5 +1,0 @@
-"""Moved to oneway/trimming.py."""
-
-from hetanova.oneway.trimming import l_skewness
-
-__all__ = ["l_skewness"]
