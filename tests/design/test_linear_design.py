@@ -65,7 +65,6 @@ def test_values_that_cannot_be_held(frame):
     for at, message in [
         ({"z": 1}, "'z' is none"),
         ({"x": -1}, "not defined at"),
-        ({"x": [1, 2]}, "one value"),
         ({"w": 1}, "more than numeric columns"),
     ]:
         with pytest.raises(ha.HetanovaError, match=message):

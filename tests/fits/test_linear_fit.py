@@ -13,6 +13,7 @@ from hetanova.api.results import HetANOVAResults
 from hetanova.design.build import design_of_formula
 from hetanova.design.linear import LinearDesign
 from hetanova.fits.linear import LinearFit
+from hetanova.fits.linear_lrt import likelihood_ratio
 from hetanova.formula.formula import Formula
 from support import random_factorial
 
@@ -184,3 +185,102 @@ def test_summaries_serve_every_fit_without_covariates(frame, right):
         assert_allclose(*(fit.anova_table(2)[NUMBERS] for fit in fits))
     with pytest.raises(ha.HetanovaError, match="do not follow"):
         ha.HetANOVA.from_formula("np.log(y) ~ a", stats)
+
+
+def yes_or_no():
+    rng, g = np.random.default_rng(0), np.repeat([*"abc"], [5, 100, 100])
+    y = (np.arange(205) % 10 < 3) & (g != "a")
+    return pd.DataFrame(
+        {"g": g, "x": rng.normal(size=205), "b": [*"uvw"] * 68 + ["u"], "y": 1.0 * y}
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "kenward_roger", "variance_by": "g"}])
+def test_a_constant_group_is_thin_with_a_covariate_too(options):
+    with pytest.raises(ha.HetanovaError, match="constant.*'a'.*thin_groups"):
+        yes_or_no().hetanova.fit("y ~ g + x", **options)
+    for formula, more in [("y ~ g + x", {"thin_groups": "pool"}), ("y ~ g + b", {})]:
+        res = yes_or_no().hetanova.fit(formula, **options, **more)
+        for fit in res, pickle.loads(pickle.dumps(res)):
+            # Fisher's exact test of 0 of 5 against 30 of 100 gives 0.32.
+            assert fit.pvalues["g[T.b]"] > 0.1
+            assert "pooled variance stands in" in fit.anova_table().note.iloc[0]
+
+
+def test_the_anova_type_test_lets_a_constant_group_borrow_unasked():
+    assert yes_or_no().hetanova.fit("y ~ g + x", "anova_type").pvalues["g[T.b]"] > 0.1
+
+
+def test_a_normalised_control_is_not_thin(frame):
+    frame = frame.groupby("a").head(4).assign(y=lambda f: f.y.where(f.a != f.a.iloc[0], 1.0))
+    assert "normalised" in frame.hetanova.fit("y ~ a + x").anova_table().note.iloc[0]
+
+
+def test_a_saved_fit_holds_no_rows_covariates(frame):
+    res = frame.groupby("a").head(6).hetanova.fit("y ~ a + x")
+    kept = res._fit.record()["model"]["model"]["digest"]["z"]
+    covariates = res._fit.dataset.covariates.z()
+    assert not np.isclose(
+        (kept[:, 1] / np.where(kept[:, 0], kept[:, 0], 1))[:, None], covariates.T
+    ).any()
+
+
+def test_the_likelihood_ratio_test_of_the_variances(frame):
+    fits = [
+        frame.hetanova.fit("y ~ a"),
+        frame.hetanova.fit("y ~ C(a, Sum)", "kenward_roger", variance_by="a"),
+    ]
+    # With a mean for each group, the restricted likelihood ratio is Bartlett's, uncorrected.
+    df, variances = frame.groupby("a").y.agg(["size", "var"]).to_numpy().T - [[1], [0]]
+    expected = df @ np.log(df @ variances / df.sum() / variances)
+    for fit in fits:
+        found = likelihood_ratio(fit._fit, frame.hetanova.fit("y ~ a", "classic")._fit)
+        assert_allclose([found.statistic, found.df_num], [expected, 2])
+    assert likelihood_ratio(*(fit._fit for fit in fits)).df_num == 0
+    with pytest.raises(ha.HetanovaError, match="not nested"):
+        likelihood_ratio(fits[0]._fit, frame.hetanova.fit("y ~ a", variance_by="lab")._fit)
+
+
+@pytest.mark.parametrize("n_covariates", [6, 25])
+def test_many_predictions_have_the_intervals_of_a_few(n_covariates):
+    rng, names = np.random.default_rng(0), [f"x{i}" for i in range(n_covariates)]
+    frame = pd.DataFrame(rng.normal(size=(6000, n_covariates)), columns=names)
+    frame["rare"] = (frame.index < 6) * frame.x0
+    frame["y"] = rng.normal(size=6000)
+    model = ha.HetANOVA.from_formula("y ~ rare + " + " + ".join(names), frame)
+    res = HetANOVAResults(model, LinearFit(model._design, "welch", {}))
+    many, few = res.get_prediction(frame), res.get_prediction(frame[:12])
+    assert few.df.min() < 10
+    assert_allclose(np.diff(many.conf_int()[:12]), np.diff(few.conf_int()), 1e-3)
+
+
+def test_a_pickle_of_predictions_names_no_private_module(frame):
+    found = frame.hetanova.fit("y ~ a + x").get_prediction(frame[3:6])
+    assert b"hetanova." not in pickle.dumps(found)
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(found)).summary_frame(), found.summary_frame()
+    )
+
+
+def test_work_past_the_limit_is_refused_with_advice_that_runs():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(9000, 2)), columns=[*"xy"]).eval("id = index // 3")
+    with pytest.raises(ha.HetanovaError, match="The limit is.*'anova_type' and 'classic'"):
+        frame.hetanova.fit("y ~ C(id) + x")
+    centred = frame - frame.groupby("id").transform("mean")
+    for method in "anova_type", "classic":
+        slope = frame.hetanova.fit("y ~ C(id) + x", method).slopes("x").estimate
+        assert_allclose(slope, centred.x @ centred.y / (centred.x @ centred.x))
+
+
+def test_blocks_within_sites_are_nested_and_leave_no_cell_empty():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"trt": [*"abc"] * 6, "block": np.repeat([*"uvwxyz"], 3)})
+    frame = frame.assign(site=np.repeat([*"NS"], 9), y=rng.normal(size=18))
+    res = frame.hetanova.fit("y ~ site / block + trt")
+    report = res.report()
+    assert "interaction" not in report
+    assert "empty" not in report + str(res.summary())
+    assert "(1 | block)" in " ".join(res.pairwise(term="site").notes)
+    assert "(1 | block)" in " ".join(res.contrast("N - S", term="site").notes)
+    assert "(1 | block)" not in " ".join(res.pairwise(term="trt").notes)

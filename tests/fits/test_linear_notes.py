@@ -1,5 +1,7 @@
 """The notes of a linear fit's summary on the spread and the skew of its residuals."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,3 +97,10 @@ def test_a_row_that_is_fitted_exactly_is_placed_in_its_group(frame):
     frame["spike"] = 1.5 * (frame.index == 4)
     with pytest.raises(ha.HetanovaError, match="cannot be estimated, in 'b'"):
         frame.hetanova.fit("e ~ g + spike")
+
+
+def test_a_reopened_fit_keeps_its_diagnostics_on_the_residuals(frame):
+    res = frame.eval("y = tail * x").hetanova.fit("y ~ g + b + x", **REML)
+    text = " ".join(str(pickle.loads(pickle.dumps(res)).summary()).split())
+    assert "residuals changes with 'x'" in text
+    assert "skewed to the right" in text

@@ -16,7 +16,7 @@ import scipy
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.design.blocks import are_many
-from hetanova.design.coding import Columns
+from hetanova.design.coding import Columns, dummy_names
 from hetanova.design.estimability import Span, about, check_work, tolerance_of
 from hetanova.formula.covariates import Term
 from hetanova.linear.ols import Blocking, BlockTerm, block_sums
@@ -33,12 +33,6 @@ def absorbable_factor(sizes: Sequence[int], terms: Sequence[Term]) -> int | None
     position = int(np.argmax(sizes))
     homes = [(term.factors, term.covariates) for term in terms if position in term.factors]
     return position if homes == [((position,), ())] else None
-
-
-def _as_patsy_writes(level: Any) -> str:
-    if isinstance(level, bytes):
-        return level.decode(errors="replace")
-    return level if isinstance(level, str) else repr(level)
 
 
 class _Lazy(np.lib.mixins.NDArrayOperatorsMixin):
@@ -104,7 +98,13 @@ class AbsorbedSpan(Span):
     """
 
     def __init__(
-        self, narrow: Columns, position: int, levels: list[Any], places: Array, dataset: Dataset
+        self,
+        narrow: Columns,
+        position: int,
+        code: str,
+        levels: list[Any],
+        places: Array,
+        dataset: Dataset,
     ) -> None:
         self.narrow, self._places, self._products = narrow, places, dataset.products
         self.tolerance, blocks, n_blocks = tolerance_of(dataset), places[:, position], len(levels)
@@ -113,7 +113,7 @@ class AbsorbedSpan(Span):
         self.narrow_coded = np.delete(np.arange(len(narrow.names)), first)
         self.kept = np.arange(len(narrow.names) + n_blocks - 2)
         self.coded = np.delete(self.kept, self.own)
-        self.columns = self._widened(position, levels)
+        self.columns = self._widened(position, code, levels)
         self.is_full = are_many(n_blocks, dataset.nobs, len(self.coded) - 1)
         if not self.is_full:
             return
@@ -130,14 +130,13 @@ class AbsorbedSpan(Span):
         self.ones = self.root[:, :1]
         self.blocking = Blocking(blocks, ModelMatrix(coding[:, 1:], source[1:]), self._recoding())
 
-    def _widened(self, position: int, levels: list[Any]) -> Columns:
+    def _widened(self, position: int, code: str, levels: list[Any]) -> Columns:
         narrow, own = self.narrow, self.own
         repeats = np.where(np.arange(len(narrow.names)) == own.start, own.stop - own.start, 1)
         codings: list[Any] = [np.repeat(coding, repeats, 1) for coding in narrow.codings]
         codings[position] = _Dummies(own, len(self.kept))
-        texts = [*map(_as_patsy_writes, levels[1:])]
-        names, stem = list(narrow.names), narrow.names[own.start].removesuffix(f"{texts[0]}]")
-        names[own.start : own.start + 1] = [f"{stem}{text}]" for text in texts]
+        names, texts = list(narrow.names), dummy_names(code, levels)
+        names[own.start : own.start + 1] = texts
         self.term = int(np.searchsorted(np.cumsum(narrow.widths), own.start, "right"))
         widths = [len(texts) if t == self.term else width for t, width in enumerate(narrow.widths)]
         return Columns(codings, np.repeat(narrow.source, repeats), names, widths)

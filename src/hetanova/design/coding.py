@@ -69,6 +69,11 @@ def code_columns(
     """Let patsy choose each term's contrasts and names, from one row that stands for the data."""
     numeric = [] if covariates is None else covariates.variables
     _check_size(terms, levels, [variable.width for variable in numeric])
+    is_additive = all(len(term.factors) + len(term.covariates) == 1 for term in terms[1:])
+    has_intercept = not (terms[0].factors or terms[0].covariates)
+    is_plain = all(c is None for c in contrasts) and all(v.width == 1 for v in numeric)
+    if is_additive and has_intercept and is_plain:
+        return _main_effects(codes, levels, covariates, terms)
     variables = [term.codes or tuple(codes[f] for f in term.factors) for term in terms]
     row = {variable.code: np.zeros((1, variable.width)) for variable in numeric}
     info, described = _describe(variables, row, codes, levels, contrasts)
@@ -99,6 +104,39 @@ def code_columns(
     names = [name for span in slices for name in every[span]]
     widths = [span.stop - span.start for span in slices]
     return Columns([*codings.values()], np.array(source, int), names, widths)
+
+
+def dummy_names(code: str, levels: Sequence[Any]) -> list[str]:
+    """Name a factor's treatment dummies as patsy does."""
+    texts = (
+        level.decode(errors="replace") if isinstance(level, bytes) else level
+        for level in levels[1:]
+    )
+    return [f"{code}[T.{text if isinstance(text, str) else repr(text)}]" for text in texts]
+
+
+def _main_effects(
+    codes: Sequence[str],
+    levels: Sequence[list[Any]],
+    covariates: Covariates | None,
+    terms: Sequence[Term],
+) -> Columns:
+    """Code the commonest kind of model without patsy, which would take a tenth of a small fit."""
+    names, source, widths, starts = ["Intercept"], [0], [1], {}
+    for term in terms[1:]:
+        if term.factors:
+            factor = term.factors[0]
+            starts[factor], own, place = len(names), dummy_names(codes[factor], levels[factor]), 0
+        else:
+            assert covariates is not None
+            own = [covariates.variables[term.covariates[0]].code]
+            place = 1 + covariates.monomials.index((covariates.spans[term.covariates[0]].start,))
+        names, source, widths = names + own, source + [place] * len(own), [*widths, len(own)]
+    codings = [np.ones((len(own), len(names))) for own in levels]
+    for factor, start in starts.items():
+        size = len(levels[factor])
+        codings[factor][:, start : start + size - 1] = np.eye(size, size - 1, -1)
+    return Columns(codings, np.array(source), names, widths)
 
 
 def _describe(

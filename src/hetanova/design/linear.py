@@ -97,7 +97,14 @@ class LinearDesign(Design, tag="linear_design"):
             return None
         few = [levels[:2] if p == position else levels for p, levels in enumerate(self._levels)]
         narrow = columns or code_columns(self.codes, few, contrasts, self._numeric, self.terms)
-        span = AbsorbedSpan(narrow, position, self._levels[position], self.places, self.dataset)
+        span = AbsorbedSpan(
+            narrow,
+            position,
+            self.codes[position],
+            self._levels[position],
+            self.places,
+            self.dataset,
+        )
         return span if span.is_full else None
 
     @cached_property
@@ -227,6 +234,10 @@ class LinearDesign(Design, tag="linear_design"):
         if (key := (typ, grand_mean)) not in self._hypotheses:
             self._hypotheses[key] = TermHypotheses(self, typ, grand_mean).all()
         return dict(self._hypotheses[key])
+
+    def is_term(self, hypothesis: Hypothesis) -> bool:
+        """Tell whether a hypothesis is one that `term_hypotheses` gave."""
+        return any(h is hypothesis for table in self._hypotheses.values() for h in table.values())
 
     def omnibus_rows(self) -> Array:
         """Give the hypothesis that no term but the intercept matters."""

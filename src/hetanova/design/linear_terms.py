@@ -19,11 +19,14 @@ from hetanova.design.factorial import subsets
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.nesting import row_products
 from hetanova.diagnostic import Diagnostic
+from hetanova.errors import NotApplicableError
 from hetanova.formula.covariates import Term
 from hetanova.linear.ols import BlockTerm
 
 if TYPE_CHECKING:
     from hetanova.design.linear import LinearDesign
+
+_MOST_WORK = 1e11
 
 
 def is_intercept(term: Term) -> bool:
@@ -47,6 +50,13 @@ class TermHypotheses:
 
     def all(self) -> dict[str, Hypothesis]:
         """State each term's hypothesis."""
+        n_terms, width = len(self.terms), self.span.root.shape[1]
+        if self.typ < 3 and n_terms * width**3 > _MOST_WORK:
+            raise NotApplicableError(
+                f"This model has {n_terms:,} terms and {width:,} coefficients. For types I and II, "
+                f"the limit is {_MOST_WORK:.0e} for the terms times the cube of the coefficients.",
+                "Leave out the highest interactions, or use type III.",
+            )
         hypotheses = {}
         for place, term in enumerate(self.terms):
             if not is_intercept(term):
@@ -143,9 +153,12 @@ class TermHypotheses:
         if self.sets_constant_aside:
             before = np.hstack([span.ones, before])
         columns = self.design.submodel(own, earlier)
-        basis, kept = orthonormalize(
-            columns, span.tolerance, orthonormalize(before, span.tolerance)[0]
-        )
+        if span.is_full and not self.sets_constant_aside and self.design.absorbed is None:
+            basis = np.linalg.qr(np.hstack([before, columns]))[0][:, len(earlier) :]
+            kept = np.arange(len(own))
+        else:
+            known = orthonormalize(before, span.tolerance)[0]
+            basis, kept = orthonormalize(columns, span.tolerance, known)
         if not len(kept):
             return self._aliased(name)
 

@@ -1,6 +1,6 @@
 """Signs in the residuals that a linear model gives one variance to rows whose spreads differ.
 
-benchmarks/validity/linear_notes.py measures how often they are found.
+benchmarks/validity/linear_size.py measures how often they are found.
 """
 
 from __future__ import annotations

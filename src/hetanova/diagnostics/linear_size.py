@@ -33,6 +33,7 @@ _RISKS = {
 _BUDGET = 1e9
 _DRAWS = 4000
 _REML_RUNS = 200
+_SLIGHT = 1.8
 _MARGIN = 0.005
 _LITTLE_POWER = 0.65 * CLASSIC_POWER
 
@@ -63,12 +64,15 @@ class Assessment:
         self.model, self.rows, self.q, self._design_rows = model, rows, len(rows), design_rows
         self._groups = model.groups if isinstance(model, Reml) else np.arange(len(model.thin))
 
-    def diagnostics(self, method: str, subject: str, df_denom: float | None) -> list[Diagnostic]:
-        """Judge a test that had this df, and name a better one if there is one."""
-        is_ample = isinstance(self.model, Sandwich) and (df_denom or 0) > 100 * self.q
-        if is_ample or not (cases := self._risks(method)):
+    def diagnostics(self, method: str, subject: str, is_omnibus: bool = False) -> list[Diagnostic]:
+        """Judge a test, and name a better one if there is one.
+
+        Every fit makes the omnibus test, asked or not, so a slight excess there is not simulated.
+        """
+        if not (cases := self._risks(method)):
             return []
-        if not self._n_runs:
+        is_slight = isinstance(self.model, Sandwich) and 1 <= self._excess(method) < _SLIGHT
+        if not self._n_runs or (is_omnibus and is_slight and cases == [_EQUAL]):
             return self._unsimulated(method, subject, cases)
         (size, when), power = self._worst(method, cases), self._rates(method, _EQUAL).power
         is_liberal = bool(severity_of_size(size + _MARGIN))
@@ -135,10 +139,14 @@ class Assessment:
         if method == "parametric_bootstrap":
             return []
         model, cases = self.model, [_TINY] * (self._tiny_group is not None)
-        is_hc2 = isinstance(model, Sandwich)
-        if is_hc2 and not cases and model.matrix.source.any():
-            cases += [_OUTLYING] * (self._df < min(4.5, model.df_resid / 2.5))
-        is_weak = method != "anova_type" and self._df < min(self.q + 3, model.df_resid / 1.5)
+        q = self.q
+        if isinstance(model, Sandwich) and not cases:
+            least_df = 2 * q * (q + 2) / (3 * model.a1_bound(self.rows))
+            if method != "cochran" and least_df > max((q - 2) / 0.3, q + 3, 4.5):
+                return []
+            if model.matrix.source.any() and self._df < min(4.5, model.df_resid / 2.5):
+                cases = [_OUTLYING]
+        is_weak = method != "anova_type" and self._df < min(q + 3, model.df_resid / 1.5)
         return [_EQUAL, *cases] if cases or is_weak or self._excess(method) >= 1 else []
 
     def _unsimulated(self, method: str, subject: str, cases: list[str]) -> list[Diagnostic]:

@@ -122,6 +122,8 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         """Test ``L theta = value``. The rows of absorbed blocks are never built."""
         if (projection := self._projection(hypothesis.matrix)) is not None:
             return self._result(projection, hypothesis)
+        if isinstance(self._model, Sandwich) and self._linear.is_term(hypothesis):
+            self._model.check_table(len(self._linear.terms))
         return super().test(hypothesis._replace(matrix=np.asarray(hypothesis.matrix)))
 
     def _projection(self, matrix: Any) -> BlockProjection | None:
@@ -156,8 +158,9 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             text += " (L: as given)"
         found = []
         if isinstance(self._model, Sandwich | Reml):
+            is_omnibus = restated.rank == self.regression.df_model and len(self._linear.terms) > 2
             assessment = self._models.assess(self._fitted, restated.rows)
-            found = assessment.diagnostics(name, self.method.subject, outcome.df_denom)
+            found = assessment.diagnostics(name, self.method.subject, is_omnibus)
         own = [_OWN_BOX_TEST if name in PRIOR_DF else _OWN_TEST] * (OWN in self.estimation.sources)
         return result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
 

@@ -148,7 +148,9 @@ class LinearModels(KeptColumns):
         if not fitted.model.ols.ssr or nobs.min() > _AMPLE_ROWS * len(nobs) ** 0.5:
             return False
         terms = [
-            term.matrix for term in self.design.term_hypotheses(2).values() if not term.obstacle
+            term.matrix
+            for term in self.design.term_hypotheses(3 if self.span.is_full else 2).values()
+            if not term.obstacle
         ]
         wanted = [self.on_kept(rows) for rows in terms if len(rows) > 1]
         return any(

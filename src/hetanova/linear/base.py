@@ -198,8 +198,11 @@ class LinearModel(ABC):
     def orthonormal(self, matrix: Array, value: Any = 0.0) -> OrthonormalHypothesis:
         """Restate ``L @ coefficients = value``, where L has full row rank."""
         rows, lengths = self.ols.directions(matrix)
+        misses = (matrix @ self.coefficients - value) / lengths
+        if len(rows) == 1:
+            return OrthonormalHypothesis(rows, misses, np.ones((1, 1)))
         basis, root = np.linalg.qr(rows.T)
-        misses = np.linalg.solve(root.T, (matrix @ self.coefficients - value) / lengths)
+        misses = np.linalg.solve(root.T, misses)
         return OrthonormalHypothesis(basis.T, misses, (root * (lengths / lengths.max())).T)
 
     @np.errstate(all="ignore")

@@ -30,6 +30,7 @@ _TABULATED = 4
 _QUICK_WORK = 2e9
 _AMPLE_DF = 100
 _INFLUENTIAL = 128
+_MOST_KEPT = 4000
 _MOST_WORK = 5e11
 
 
@@ -117,13 +118,14 @@ class QuarticSums(NamedTuple):
 
     `weights` stand for v, and `squares` for v^2 (1 - 2h), which is what M_ii^2 adds to H_ii^2.
     A row of `high` leverage would lose digits that way. It is a point of its own, its `squares`
-    entry is v^2 (1 - h)^2, and its H_ii^2 is left out.
+    entry is v^2 (1 - h)^2, and its H_ii^2 is left out. The `cache` belongs to the points.
     """
 
     points: Array
     weights: Array
     squares: Array
     high: Array
+    cache: dict[str, Array]
 
     @progress_bar(None, "steps")
     def each(self, rows: Array) -> Array:
@@ -134,7 +136,7 @@ class QuarticSums(NamedTuple):
         work = min(by_rows, by_moments)
         if work > _QUICK_WORK and (sums := self._if_ample(rows)) is not None:
             return sums
-        _check_work(work, f"{len(rows):,} estimates from {p:,} coefficients")
+        check_work(work, f"{len(rows):,} estimates from {p:,} coefficients")
         if by_moments < by_rows / 2 and by_rows > 1e7:
             return self._by_moments(rows)
         return self._by_rows(rows)
@@ -183,9 +185,8 @@ class QuarticSums(NamedTuple):
     @progress_bar(None, "steps")
     def joint(self, rows: Array) -> tuple[float, float]:
         """Sum ``|g_i|^2 |g_j|^2`` and ``(g_i' g_j)^2``, each times ``v_i v_j M_ij^2``."""
-        (n, p), q = self.points.shape, len(rows)
-        work = n * min(n * (p + q + 2 * _ELEMENTWISE), q * q * p * p / 2)
-        _check_work(work, f"a test of {q:,} of {p:,} coefficients")
+        q, p = rows.shape
+        check_work(self.work(q), f"a test of {q:,} of {p:,} coefficients")
         g = self.points @ rows.T
         norms = np.einsum("ij,ij->i", g, g)
         first = float(self._of_squares(norms[:, None])[0])
@@ -194,8 +195,10 @@ class QuarticSums(NamedTuple):
         second = self.squares @ norms**2
         direct = self._direct(q + _ELEMENTWISE, q * (q + 1) // 2)
         for some, kernel in self._kernel(direct):
-            kernel *= (g[some] @ g.T) ** 2
-            second += self.weights[some] @ kernel @ self.weights
+            products = g[some] @ g.T
+            products *= products
+            products *= kernel
+            second += self.weights[some] @ products @ self.weights
         if not direct.all():
             points, g, weights = self.points[~direct], g[~direct], self.weights[~direct]
             for a in range(q):
@@ -203,6 +206,17 @@ class QuarticSums(NamedTuple):
                 second += 2 * norms.sum() - norms[0]
                 advance(1, "steps")
         return first, float(second)
+
+    def work(self, q: int) -> float:
+        """Count the operations of `joint` for q rows."""
+        n, p = self.points.shape
+        return n * min(n * (self._kernel_cost + q + 2 * _ELEMENTWISE), q * q * p * (p + 1) / 2)
+
+    @property
+    def _kernel_cost(self) -> int:
+        """The operations for an entry of H^2: none if it is worth keeping, and not too large."""
+        n, p = self.points.shape
+        return 0 if n <= min(max(16 * p, 128), _MOST_KEPT) else p
 
     def _of_squares(self, values: Array) -> Array:
         sums = self.squares @ values**2
@@ -217,13 +231,21 @@ class QuarticSums(NamedTuple):
     def _direct(self, per_pair: int, n_norms: int) -> Array:
         """Choose the points to sum pair by pair: all of them, if that is the shorter way."""
         n, p = self.points.shape
-        by_pairs = n * (p + per_pair + _ELEMENTWISE)
+        by_pairs = n * (self._kernel_cost + per_pair + _ELEMENTWISE)
         by_norms = n_norms * p * (p + _ELEMENTWISE)
         return np.ones(n, bool) if n <= 128 or by_pairs < by_norms else self.high
 
-    def _kernel(self, direct: Array) -> Iterator[tuple[Array, Array]]:
+    def _kernel(self, direct: Array) -> Iterator[tuple[Array | slice, Array]]:
         """Yield the direct points' rows of H^2, doubled where the mirror image is not yielded."""
         positions = np.flatnonzero(direct)
+        if direct.all() and not self._kernel_cost:
+            if "kernel" not in self.cache:
+                kernel = self.cache["kernel"] = self.points @ self.points.T
+                kernel *= kernel
+                kernel[positions, positions] *= ~self.high
+            for some in chunks(len(direct), len(direct), 1 << 18):
+                yield some, self.cache["kernel"][some]
+            return
         for some in chunks(len(positions), len(direct)):
             chosen = positions[some]
             kernel = self.points[chosen] @ self.points.T
@@ -234,7 +256,8 @@ class QuarticSums(NamedTuple):
             yield chosen, kernel
 
 
-def _check_work(work: float, what: str) -> None:
+def check_work(work: float, what: str) -> None:
+    """Refuse sums that would take minutes."""
     if work > _MOST_WORK:
         raise NotApplicableError(
             f"The df of {what} would take about {work:.0e} operations, and the limit is "

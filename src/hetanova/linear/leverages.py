@@ -20,8 +20,8 @@ _HIGH_LEVERAGE = 0.75
 _FULL_LEVERAGE = 1 - 1e-10
 # Beside the pooled variance, a working variance this small may have leaked from other cells.
 _LEAKED = 1e-14
-# Cells up to this size are quicker to handle row by row.
-_FEW_ROWS = 16
+# Cells up to this size are quicker to handle row by row, unless they are many.
+_FEW_ROWS, _FEW_IN_ALL = 16, 1000
 _MOST_STORED = 2e6
 
 
@@ -202,7 +202,7 @@ def _batches(
         z = np.concatenate([np.ones_like(columns[:, :1]), columns[:, :-1]], 1)
         return z, (columns[:, -1] / ols.unit - (lines[cells, None] @ z)[:, 0]) ** 2
 
-    large = products.nobs > max(lattice_size(width), _FEW_ROWS)
+    large = products.nobs > max(lattice_size(width), _FEW_ROWS * (len(codes) <= _FEW_IN_ALL))
     if products.nobs[~large].any():
         positions = np.flatnonzero(~large[codes])
         cells = codes[positions].astype(np.intp)

@@ -19,7 +19,11 @@ _EPSILON = np.finfo(float).eps
 
 def triangle(rows: Array) -> Array:
     """Give no more rows than columns, with the same cross-products."""
-    return rows if rows.shape[-2] <= rows.shape[-1] else np.linalg.qr(rows, mode="r")
+    if rows.shape[-2] <= rows.shape[-1]:
+        return rows
+    if rows.shape[-1] == 1 and rows.size < 1000:
+        return np.hypot.reduce(rows, axis=-2, keepdims=True)
+    return np.linalg.qr(rows, mode="r")
 
 
 class LeastSquares:

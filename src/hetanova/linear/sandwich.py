@@ -21,7 +21,7 @@ from hetanova.linear.base import (
     attributes_of,
     fields_of,
 )
-from hetanova.linear.hc2_df import QuarticSums, chunks
+from hetanova.linear.hc2_df import QuarticSums, check_work, chunks
 from hetanova.linear.leverages import HC2Sums, RawRows, hc2_sums
 from hetanova.linear.ols import triangle
 from hetanova.sscp import CellSSCP, ModelMatrix
@@ -57,6 +57,7 @@ class Sandwich(LinearModel):
         self._points = matrix.expand(kept.cells, kept.z) @ self.ols.transform
         self._thin_points = matrix.expand(kept.thin_cells, kept.thin_z) @ self.ols.transform
         self.thin[kept.thin_cells] = True
+        self._cache: dict[str, Array] = {}
         self._lends = self.borrows and self.thin.any()
 
     def covariance_name(self, method: str) -> str:
@@ -65,7 +66,14 @@ class Sandwich(LinearModel):
 
     def _quartics(self, kind: int) -> QuarticSums:
         kept = self._sums
-        return QuarticSums(self._points, kept.weights[kind], kept.squares[kind], kept.high)
+        return QuarticSums(
+            self._points, kept.weights[kind], kept.squares[kind], kept.high, self._cache
+        )
+
+    def check_table(self, n_terms: int) -> None:
+        """Refuse at once a table whose tests would together take minutes."""
+        work = self._quartics(EQUAL).work(max(len(self.coefficients) // n_terms, 1))
+        check_work(2 * n_terms * work, f"a table of {n_terms:,} terms")
 
     def _thin_shares(self, rows: Array) -> Array:
         cells, positions = np.unique(self._sums.thin_cells, return_inverse=True)
@@ -90,7 +98,8 @@ class Sandwich(LinearModel):
 
     def wald(self, hypothesis: OrthonormalHypothesis, adjusted: bool = True) -> float:
         """Compute Q; NaN if the covariance is singular."""
-        root = np.linalg.qr(self.cov_factor(hypothesis.rows), mode="r")
+        root = self.cov_factor(hypothesis.rows)
+        root = triangle(root) if hypothesis.rank == 1 else np.linalg.qr(root, mode="r")
         singular = np.abs(root.diagonal()).min() <= self.ols.noise
         return np.nan if singular else hypothesis.wald(root)
 
@@ -109,6 +118,11 @@ class Sandwich(LinearModel):
     def a1_a2_if_equal(self, rows: Array) -> tuple[float, float]:
         """Give A1 and A2 as equal variances would make them."""
         return self.a1_a2(rows, EQUAL)
+
+    def a1_bound(self, rows: Array) -> float:
+        """Bound A1 and A2 under equal variances, at little cost: ``2 sum |g|^4 / (1 - h)``."""
+        norms = ((self._points @ rows.T) ** 2).sum(1)
+        return np.inf if self._lends else float(2 * self._sums.weights[EQUAL] @ norms**2)
 
     def traces(self, hypothesis: OrthonormalHypothesis) -> box.Traces:
         """Give what the ANOVA-type test needs."""
