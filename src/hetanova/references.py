@@ -93,6 +93,8 @@ REFERENCES = {
     "Crampton 1947":
         "Crampton, E. W. (1947). The growth of the odontoblast of the incisor teeth as a criterion "
         "of vitamin C intake of the guinea pig. Journal of Nutrition 33, 491-504.",
+    "Crowder 1990":
+        "Crowder, M. J. and Hand, D. J. (1990). Analysis of Repeated Measures. Chapman and Hall.",
     "Cushny 1905":
         "Cushny, A. R. and Peebles, A. R. (1905). The action of optical isomers: II. Hyoscines. "
         "Journal of Physiology 32, 501-510.",
@@ -275,6 +277,8 @@ REFERENCES = {
     "Pillai 1955":
         "Pillai, K. C. S. (1955). Some new test criteria in multivariate analysis. Annals of "
         "Mathematical Statistics 26, 117-121.",
+    "Pinheiro 2000":
+        "Pinheiro, J. C. and Bates, D. M. (2000). Mixed-Effects Models in S and S-PLUS. Springer.",
     "Potthoff 1964":
         "Potthoff, R. F. and Roy, S. N. (1964). A generalized multivariate analysis of variance "
         "model useful especially for growth curve problems. Biometrika 51, 313-326.",
@@ -282,9 +286,15 @@ REFERENCES = {
         "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust "
         "variance estimation and hypothesis testing in fixed effects models. Journal of Business & "
         "Economic Statistics 36, 672-683.",
+    "Royston 1992":
+        "Royston, P. (1992). Approximating the Shapiro-Wilk W-test for non-normality. Statistics "
+        "and Computing 2, 117-119.",
     "Satterthwaite 1946":
         "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance "
         "components. Biometrics Bulletin 2, 110-114.",
+    "Schulz 2002":
+        "Schulz, K. F. and Grimes, D. A. (2002). Sample size slippages in randomised trials: "
+        "exclusions and the lost and wayward. Lancet 359, 781-785.",
     "Smyth 2004":
         "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing differential "
         "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
@@ -307,6 +317,9 @@ REFERENCES = {
     "Tamhane 2004":
         "Tamhane, A. C. and Logan, B. R. (2004). Finding the maximum safe dose level for "
         "heteroscedastic data. Journal of Biopharmaceutical Statistics 14, 843-856.",
+    "Tipton 2015":
+        "Tipton, E. (2015). Small sample adjustments for robust variance estimation with "
+        "meta-regression. Psychological Methods 20, 375-393.",
     "Tomarken 1986":
         "Tomarken, A. J. and Serlin, R. C. (1986). Comparison of ANOVA alternatives under variance "
         "heterogeneity and specific noncentrality structures. Psychological Bulletin 99, 90-99.",
@@ -339,6 +352,9 @@ REFERENCES = {
     "Wretenberg 1993":
         "Wretenberg, Arborelius and Lindberg (1993). [The source of the ergoStool data in R's "
         "nlme.]",
+    "Yates 1935":
+        "Yates, F. (1935). Complex experiments. Supplement to the Journal of the Royal Statistical "
+        "Society 2, 181-247.",
     "Yuen 1974":
         "Yuen, K. K. (1974). The two-sample trimmed t for unequal population variances. Biometrika "
         "61, 165-170.",

@@ -6,7 +6,7 @@ import runpy
 import unicodedata
 
 import hetanova as ha
-from hetanova.multivariate.methods import VECTOR_METHODS
+from hetanova.multivariate.vector_methods import VECTOR_METHODS
 from hetanova.oneway.methods import METHODS
 from hetanova.postestimation.pairs.procedures import PROCEDURES
 from hetanova.references import OWN, REFERENCES

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hetanova as ha
-from support import dataset, frame_of, refused, samples_of, small
+from hetanova.diagnostic import with_code
+from hetanova.render.apa_table import table_of
+from hetanova.render.table import row_notes
+from support import ROOT, dataset, frame_of, random_groups, refused, samples_of, small
 
 FORMATS = ["as_text", "as_markdown", "as_html", "as_latex"]
 
@@ -72,13 +75,11 @@ def test_pairs_say_which_way_the_difference_runs(sign):
     )
 
 
-def test_an_untested_pair_shares_no_letter():
-    frame = frame_of(a=[0] * 4, b=[45, 52, 49, 57], c=[100] * 4)
-    with pytest.warns(ha.HetanovaWarning, match="cannot be tested"):
-        assert frame.hetanova.pairwise("y", "g").letters().is_unique
+def test_a_group_that_cannot_be_compared_has_no_letter():
+    frame = frame_of(a=[0] * 4, b=[45, 52, 49, 57], c=[98, 100, 103, 101])
     ax = frame.hetanova.fit("y ~ g", "mehrotra").plot()
-    assert len({text.get_text() for text in ax.texts}) == 3
-    assert "cannot be tested" in " ".join(ax.artists[0].offsetbox.get_text().split())
+    assert [text.get_text() for text in ax.texts] == ["", "b", "a"]
+    assert "could not be compared" in ax.get_label()
 
 
 @pytest.mark.parametrize("form", FORMATS)
@@ -132,3 +133,167 @@ def test_a_terms_effect_sizes_are_called_partial_and_rank_effects_are_shown():
     mean_ranks = small()["y"].rank().groupby(small()["g"]).mean()
     shown = ranked.summary2().tables[-1]["relative effect"]
     assert shown.tolist() == pytest.approx(((mean_ranks - 0.5) / 12).tolist())
+
+
+def own_columns(name):
+    return pd.read_csv(ROOT / "examples" / "data" / f"{name}.csv")
+
+
+def test_a_factorial_report_gives_each_cells_mean_and_sd():
+    frame = dataset("ToothGrowth")
+    report = frame.hetanova.fit("y ~ a * C(b)").report()
+    for (a, b), y in frame.groupby(["a", "b"])["y"]:
+        assert f"{y.mean():.2f} (SD = {y.std():.2f}) for {a} at b {b}" in report
+
+
+def test_repeated_measures_and_blocks_are_described_too():
+    frame, immer = own_columns("anorexia"), own_columns("immer")
+    report = frame.hetanova.repeated(["before", "after"], within="time", between="therapy").report()
+    after = frame.query("therapy == 'family'")["after"]
+    assert f"{after.mean():.2f} (SD = {after.std():.2f}, n = 17) for family (after)" in report
+    trebi = immer.query("Var == 'T'")["Y1"] + 1e8
+    report = immer.assign(Y1=immer["Y1"] + 1e8).hetanova.fit("Y1 ~ Var + Loc").report()
+    assert f"{trebi.mean():.2f} (SD = {trebi.std():.2f}) for T" in report
+
+
+def test_simple_effects_and_means_are_written_up():
+    frame = dataset("ToothGrowth")
+    res = frame.hetanova.fit("y ~ a * C(b)")
+    low = frame[frame["b"] == 0.5]
+    peer = stats.ttest_ind(*(y for _, y in low.groupby("a")["y"]), equal_var=False)
+    report = res.simple_effects("a", by="b").report()
+    figures = f"F(1, {peer.df:.2f}) = {peer.statistic**2:.2f}, p = .006"
+    assert f"With b = 0.5, the effect of a was statistically significant, {figures}." in report
+    assert "With b = 2.0, the effect of a was not statistically significant" in report
+    assert "The means were 20.66, 95% CI [" in res.marginal_means("a").report()
+    with refused("apa_table"):
+        res.effect_size().report()
+
+
+def test_without_notes_a_report_is_the_text_before_them():
+    frame = pd.concat([small(), frame_of(d=[np.nan])])
+    res = frame.hetanova.fit("y ~ g")
+    for result in (res, res.omnibus, res.anova_table()):
+        text, notes = result.report().split(" Note: ")
+        assert (result.report(notes=False), "'d'" in notes) == (text, True)
+        assert "1 row with missing values" in text
+
+
+def test_a_nested_factor_is_not_called_an_interaction():
+    cells = pd.MultiIndex.from_product(
+        [[*"pq"], [*"uvw"], [*"abc"], [0, 1, 2]], names=["site", "block", "trt", "rep"]
+    )
+    frame = cells.to_frame(index=False).assign(y=np.random.default_rng(0).normal(size=54))
+    res = frame.hetanova.fit("y ~ site/block + trt")
+    for text in (res.report(), str(ha.apa_table(res)), res.anova_table().report()):
+        assert "block within site" in text
+        assert "interaction" not in text
+
+
+def test_no_verdict_stands_beside_an_interval_that_contradicts_it():
+    seen = set()
+    # Outliers part the interval, which is of the means, from the test of the ranks.
+    for groups in [
+        [range(8), range(1, 9)],
+        [range(8), range(9, 17)],
+        [range(8), [*range(6, 13), 200]],
+        [[*range(0, 24, 2)] * 2, [*range(-1, 15), *range(60, 68)]],
+    ]:
+        res = frame_of(**dict(zip("ab", groups, strict=True))).hetanova.fit("y ~ g", "kruskal")
+        finding = re.search(r"The difference .*?\.(?= [A-Z]|$)", res.report())[0]
+        excludes_zero = res.effect_size().loc["omega_squared", "ci_low"] > 0.0005
+        is_significant = res.omnibus.pvalue <= 0.05
+        assert ("CI" in finding) == (excludes_zero == is_significant)
+        told = with_code(row_notes(table_of(res))[0], "interval_disagrees")
+        assert bool(told) == (excludes_zero and not is_significant)
+        seen.add((excludes_zero, is_significant))
+    assert len(seen) == 4
+
+
+def test_the_summary_says_whose_likelihood_aic_is_from():
+    frame = dataset("PlantGrowth").hetanova
+    for name, res in [
+        ("ML", frame.fit("y ~ g", "kenward_roger")),
+        ("REML", frame.fit("y ~ g", "kenward_roger", variance_by="g")),
+    ]:
+        shown = re.search(rf"AIC \(by {name}\): +(\S+)", res.summary().as_text())
+        assert float(shown[1]) == pytest.approx(res.aic, rel=1e-4)
+
+
+def test_a_mixed_fit_says_which_variances_are_shared():
+    pups = own_columns("ratpups").hetanova
+    res = pups.fit("weight ~ dose + (1 | litter)", variance_by="dose")
+    assert re.search(r"for each dose and a between-litter variance shared by all", res.report())
+    for text in (str(res), res.summary().as_text()):
+        assert re.search(r"Shared by all groups: .*litter", text)
+    for clustered in (res, pups.fit("weight ~ dose", cluster="litter")):
+        assert "322 observations in 27 levels of litter" in clustered.report()
+        assert clustered.summary().tables[1].data[0] == ["dose", "nobs", "mean", "sd"]
+
+
+def test_the_test_that_auto_chose_is_named():
+    frame = random_groups(0, (3,) * 20)
+    res = frame.hetanova.fit("y ~ g", "auto")
+    named = frame.hetanova.fit("y ~ g", res.omnibus.method)
+    assert res.omnibus.method not in ("auto", "welch")
+    assert res.report(notes=False) == named.report(notes=False)
+    assert res.summary().title == named.summary().title
+
+
+def test_in_a_notebook_the_answer_comes_first_and_tables_have_headings():
+    page = dataset("ToothGrowth").hetanova.fit("y ~ a * C(b)")._repr_html_()
+    headings = re.findall(r"<caption[^>]*>(.*?)<", page)
+    assert headings == ["Tests of the terms", "Groups", "Coefficients", "Overall test and method"]
+    assert "F(2, 4.80) = 14.33" in small().hetanova.fit("y ~ g")._repr_html_().split("<table")[0]
+
+
+def test_a_printed_test_is_a_readable_line():
+    assert str(small().hetanova.welch("y", "g")) == "Welch's ANOVA: F(2, 4.80) = 14.33, p = .009"
+
+
+def test_several_responses_make_a_table_one():
+    cars = own_columns("mtcars_wide")
+    cars.loc[cars["cyl"].eq(6).idxmax(), "wt"] = np.nan
+    lines = [
+        re.split(r"  +", line)
+        for line in str(ha.apa_table(cars.hetanova.describe(["mpg", "wt"], "cyl"))).splitlines()
+    ]
+    assert lines[1][:4] == ["Variable", "cyl 4 (n = 11)", "cyl 6 (n = 7)", "cyl 8 (n = 14)"]
+    # R's oneway.test(mpg ~ cyl, mtcars) gives F = 31.624 on 2 and 18.032 df.
+    assert lines[3] == [
+        "mpg",
+        "26.66 (4.51)",
+        "19.74 (1.45)",
+        "15.10 (2.56)",
+        "31.62",
+        "2",
+        "18.03",
+        "< .001",
+    ]
+    six = cars.query("cyl == 6")["wt"]
+    assert lines[4][2] == f"{six.mean():.2f} ({six.std():.2f}; n = 6)"
+
+
+def test_the_multivariate_statistic_is_printed():
+    # R's summary(manova(cbind(mpg, wt) ~ factor(cyl), mtcars)) gives Pillai's trace 0.76562.
+    res = own_columns("mtcars_wide").hetanova.manova(["mpg", "wt"], "cyl", "pillai")
+    for shown in (
+        res.report(),
+        res.omnibus,
+        res.summary(),
+        ha.apa_table(res),
+        ha.apa_table(res.omnibus),
+    ):
+        assert re.search(r"Pillai's trace.*0\.7(7|656)", str(shown), re.DOTALL)
+
+
+def test_within_subjects_the_effect_sizes_have_their_published_names():
+    scores = [[10, 20, 30, 40, 50, 60], [12, 21, 33, 41, 53, 62], [13, 24, 33, 44, 54, 65]]
+    res = pd.DataFrame(scores).T.hetanova.repeated([0, 1, 2], within="time")
+    for shown in (
+        res.report().lower(),
+        str(ha.apa_table(res)).lower(),
+        str(ha.apa_table(res.effect_size(term="time"))).lower(),
+    ):
+        assert "partial \N{GREEK SMALL LETTER ETA}²" in shown
+        assert "generalized \N{GREEK SMALL LETTER OMEGA}²" in shown

@@ -10,6 +10,7 @@ from hetanova.api.regression import RegressionResults
 from hetanova.postestimation import terms
 from hetanova.postestimation.pairs.result import PairwiseResult
 from hetanova.render.apa_table import table_of
+from hetanova.render.plots import curves
 from hetanova.report import figures, summary
 from hetanova.report.paragraph import report, terms_with_effects
 
@@ -109,26 +110,54 @@ class Presentation(RegressionResults):
         ax: Axes | None = None,
         term: Any = None,
         order: Any = None,
+        kind: str = "points",
+        error: str = "ci",
+        points: bool = True,
+        brackets: bool | PairwiseResult | None = None,
+        stars: bool = True,
+        subjects: bool = False,
+        caption: bool = True,
     ) -> Axes:
         """Draw each group's observations, its mean and interval, and its letters.
 
-        With one covariate, each group's fitted line is drawn over the observations instead. A
-        caption beneath the axes says what the marks are, and whose letters these are.
+        Of two factors, the first runs along the axis and the second has colours; but a factor
+        within subjects takes the axis. With one covariate, each group's fitted line is drawn over
+        the observations, unless `term`, `kind`, `error` or `brackets` asks for the means.
 
         Parameters
         ----------
         letters : bool or PairwiseResult
-            True takes them from Games-Howell comparisons (Tukey's under `classic`), for up to 60
-            groups. Pass the result of `pairwise` to use its letters.
+            True takes them from Games-Howell comparisons (Tukey's under `classic`, moderated ones
+            under `moderated`), for up to 60 groups. Or pass the result of `pairwise`.
         alpha : float
             One minus the intervals' confidence level, and the letters' error rate.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, a new figure sized to fit.
         term : hashable or list, optional
             Draw this factor's marginal means, adjusted for any covariates. By default every cell
-            is drawn, or the first factor if the cells do not have means of their own.
-        order : list or {"ascending", "descending"}, optional
-            The groups' labels in the order to draw them, or a direction in which to sort the means.
+            is drawn, or the first factor if the cells do not have means of their own. A list
+            of two factors names the one along the axis first.
+        order : list, dict or {"ascending", "descending"}, optional
+            The labels along the axis in the order to draw them, a dict of such lists by factor, or
+            a direction in which to sort the means. By default a category keeps its order,
+            occasions take their order within subjects, and "Week 2" comes before "Week 12".
+        kind : {"points", "bar", "box", "violin"}
+            How each group is drawn. Boxes and violins need the rows.
+        error : {"ci", "sd", "sem"}
+            The error bars: confidence intervals, standard deviations of the observations, or the
+            standard errors that the fit gives the means.
+        points : bool
+            False leaves the observations out.
+        brackets : bool or PairwiseResult, optional
+            Draw these comparisons as brackets, in place of the default letters; True compares all
+            pairs. Of more than eight, unless they are with a control, only the significant ones
+            are drawn.
+        stars : bool
+            False writes each bracket's p-value, and not stars.
+        subjects : bool
+            Join each subject's values by a thin line.
+        caption : bool
+            False leaves out the caption beneath the axes. ``ax.get_label()`` gives its text.
 
         Returns
         -------
@@ -141,23 +170,40 @@ class Presentation(RegressionResults):
         >>> import hetanova as ha
         >>> y = [1, 2, 3, 4, 2, 5, 8, 11, 10, 11, 13, 18]
         >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
-        >>> ax = res.plot()
+        >>> ax = res.plot(kind="bar", error="sd", brackets=res.pairwise(control="a"))
         """
-        return figures.plot_fit(self._fit, term, letters, order, alpha, ax)
+        options = figures.PlotOptions(
+            alpha, order, kind, error, points, subjects, caption, letters, brackets, stars
+        )
+        return figures.plot_fit(self._fit, term, options, ax)
 
     def plot_interaction(
-        self, term: Any = None, *, by: Any = None, alpha: float = 0.05, ax: Axes | None = None
+        self,
+        term: Any = None,
+        *,
+        by: Any = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+        order: Any = None,
+        error: str = "ci",
+        subjects: bool = False,
+        caption: bool = True,
     ) -> Axes:
         """Draw the marginal means of one factor, as one line for each level of another.
 
         Parameters
         ----------
         term, by : hashable, optional
-            The factor along the axis and the factor of the lines; by default, the first two.
+            The factor along the axis and the factor of the lines; by default, the first two, with
+            a factor within subjects along the axis.
         alpha : float
             One minus the intervals' confidence level.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, a new figure.
+        order : list or dict, optional
+            The levels along the axis in the order to draw them, or a dict of such lists by factor.
+        error, subjects, caption
+            As in `plot`.
 
         Returns
         -------
@@ -173,15 +219,18 @@ class Presentation(RegressionResults):
         >>> res = df.hetanova.fit("y ~ a * b")
         >>> ax = res.plot_interaction("a", by="b")
         """
-        return figures.plot_interaction(self._fit, term, by, alpha, ax)
+        options = figures.PlotOptions(alpha, order, error=error, subjects=subjects, caption=caption)
+        return figures.plot_interaction(self._fit, term, by, options, ax)
 
-    def plot_qq(self, *, ax: Axes | None = None) -> Axes:
+    def plot_qq(self, *, ax: Axes | None = None, caption: bool = True) -> Axes:
         """Draw the residuals, each over its own group's standard deviation, against the normal.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, a new figure.
+        caption : bool
+            False leaves out the caption beneath the axes.
 
         Returns
         -------
@@ -195,7 +244,7 @@ class Presentation(RegressionResults):
         >>> res = ha.HetANOVA(y, list("aaaabbbbcccc")).fit()
         >>> ax = res.plot_qq()
         """
-        return figures.plot_qq(self._fit, ax)
+        return curves.plot_qq(self._fit.regression.standardized_residuals(), ax, caption)
 
     def __str__(self) -> str:
         return summary.printed(self._fit, self._omnibus, self._model.formula)

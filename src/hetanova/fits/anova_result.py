@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -296,6 +296,12 @@ def row_of(test: AnovaResult) -> dict[str, Any]:
     return row | {"note": " ".join(test.notes)}
 
 
+def insert_multivariate(table: pd.DataFrame, tests: Sequence[AnovaResult]) -> None:
+    """Open a table that is to be printed with the statistic that its rows' F came from, if any."""
+    if names := [test._multivariate[0] for test in tests if test._multivariate]:
+        table.insert(0, names[0], [(test._multivariate or ("", np.nan))[1] for test in tests])
+
+
 def facts_of(test: AnovaResult) -> dict[str, Any]:
     """Give the lines that head a summary."""
     return {
@@ -392,8 +398,7 @@ def _estimates_table(test: AnovaResult) -> pd.DataFrame:
 def _(test: AnovaResult) -> pd.DataFrame:
     if test.estimates is None:
         frame = pd.DataFrame([row_of(test)], pd.Index([title_of(test)], name="Test"))
-        if test._multivariate:
-            frame.insert(0, *test._multivariate)
+        insert_multivariate(frame, [test])
         notes = [
             f"The null hypothesis is that {test.hypothesis}.",
             f"N = {np.sum(test.nobs):,.0f}.",

@@ -13,6 +13,8 @@ from hetanova.render.grid import label_text
 
 MINUS, TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
 
+# The smallest share of variance that a report tells from zero.
+LEAST_SHARE = 0.0005
 _MOST_DECIMALS = 6
 _LARGEST_FIXED = 1e9
 
@@ -82,6 +84,8 @@ def interval(
 ) -> str:
     """Write "95% CI [1.20, 6.80]"."""
     ends = limits(low, high, digits, bounded=bounded).replace("inf", "\N{INFINITY}")
+    if bounded and digits == 2 and LEAST_SHARE <= low < 0.005:  # ".00" would hide that it is not 0
+        ends = f"[{number(low, 3, bounded=True)}, {number(high, bounded=True)}]"
     return f"{percent(1 - alpha)} CI {ends}"
 
 
@@ -168,8 +172,11 @@ def group_name(label: Any, factor: Any) -> str:
 
 
 def cell_name(label: Any, factors: Sequence[Any]) -> str:
-    """Name a group by its level of each factor: "OJ at dose 2"."""
-    first, *rest = map(group_name, label if len(factors) > 1 else [label], factors)
+    """Name a group by its level of each factor: "OJ at dose 2", or "Control (Male)"."""
+    levels = label if len(factors) > 1 else [label]
+    first, *rest = map(group_name, levels, factors)
+    if rest and rest == list(map(label_text, levels[1:])):
+        return f"{first} ({', '.join(rest)})"
     return f"{first} at {' and '.join(rest)}" if rest else first
 
 

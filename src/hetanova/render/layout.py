@@ -78,7 +78,9 @@ def _table_one(frame: pd.DataFrame, digits: int) -> tuple[list[Column], pd.DataF
         for row, n, mean, sd in zip(
             rows[places == place], *map(own.get, _TABLE_ONE[:3]), strict=True
         ):
-            spread = [apa.number(sd, decimals[row])] * (n > 1) + [f"n = {n:,.0f}"] * (n < most)
+            spread = [apa.number(sd, decimals[row])] * bool(n > 1) + [f"n = {n:,.0f}"] * bool(
+                n < most
+            )
             cells[row] = apa.number(mean, decimals[row]) + f" ({'; '.join(spread)})" * bool(spread)
         name = apa.cell_name(group, frame.index.names[1:])
         columns.append(Column(f"{name} (n = {most:,.0f})", cells, True))
@@ -194,7 +196,9 @@ def pair_parts(first: Any, second: Any, ratio: bool, factor: Any) -> tuple[str, 
 
 
 def _measure_name(name: str, is_partial: bool) -> str:
-    return "Partial " * is_partial + MEASURES.get(name, name)
+    measure = name.removeprefix("generalized_")
+    kind = "Generalized " if measure != name else "Partial " * is_partial
+    return kind + MEASURES[measure] if measure in MEASURES else name
 
 
 def _label_heading(name: Any) -> str:

@@ -16,6 +16,9 @@ from hetanova.render.grid import label_text
 _MOST_REPORTED_ROWS = 12
 _IN_A_CAPTION = {
     "liberal": "These comparisons are liberal here: they find too many false differences.",
+    "nested_factor": "The differences hold only for these units within the groups.",
+    "unlike_sizes": "With such unequal sizes, these comparisons may find false differences.",
+    "unbounded_ratio": "An interval that runs off both sides is unbounded.",
     "skew": "The data are skewed, so these comparisons may find too many false differences.",
 }
 

@@ -1,105 +1,101 @@
-"""The figures of a fit: each function gathers a table and hands it to `plotting`."""
+"""The figures of a fit: each function gathers the numbers, and `render.plots` draws them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hetanova.arguments import check_choice, listing, refuse_arguments
+from hetanova.arguments import check_choice, refuse_arguments
 from hetanova.arrays import Array, Samples
-from hetanova.data.labels import Grouping, unknown_group
-from hetanova.design.strata import held_notes
+from hetanova.data.groupstats import require_sizes
+from hetanova.data.labels import Grouping
 from hetanova.errors import HetanovaError
 from hetanova.fits.fit import Fit
-from hetanova.postestimation.margins import marginal_means
-from hetanova.postestimation.pairs.pairwise import pairwise
-from hetanova.postestimation.pairs.result import PairwiseResult, letter_key
+from hetanova.postestimation.pairs.result import PairwiseResult, bracket_key
 from hetanova.render import apa
-from hetanova.render.grid import label_text
+from hetanova.render.plots import curves, groups
+from hetanova.render.plots.canvas import panels
+from hetanova.render.plots.marks import Bracket
+from hetanova.report import captions
+from hetanova.report.arrangement import arrange, level_order
+from hetanova.report.comparisons import bracketed_pairs, with_letters
+from hetanova.report.sample import observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LETTERED_GROUPS, _MOST_LINES, _POINTS_ON_A_LINE = 60, 12, 41
+_MOST_LINES, _POINTS_ON_A_LINE, _MOST_SUBJECTS = 12, 41, 300
 
 
-def plot_fit(
-    fit: Fit, term: Any, letters: bool | PairwiseResult, order: Any, alpha: float, ax: Axes | None
-) -> Axes:
+class PlotOptions(NamedTuple):
+    """The arguments of `plot` that say how to draw, and whether lines join the means."""
+
+    alpha: float = 0.05
+    order: Any = None
+    kind: str = "points"
+    error: str = "ci"
+    points: bool = False
+    subjects: bool = False
+    caption: bool = True
+    letters: bool | PairwiseResult = False
+    brackets: bool | PairwiseResult | None = None
+    stars: bool = True
+    is_joined: bool = False
+
+    def check(self) -> None:
+        """Refuse a value that is not understood."""
+        check_choice("kind", self.kind, groups.KINDS)
+        check_choice("error", self.error, ("ci", "sd", "sem"))
+        for name in ("points", "subjects", "caption", "stars"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise HetanovaError(f"{name} must be True or False, not {value!r}.")
+        for name, value in ("letters", self.letters), ("brackets", self.brackets):
+            if not isinstance(value, bool | np.bool_ | PairwiseResult | None):
+                raise HetanovaError(f"{name} must be True, False, or the result of pairwise().")
+
+
+def plot_fit(fit: Fit, term: Any, options: PlotOptions, ax: Axes | None) -> Axes:
     """Draw a term's means, or with one covariate its lines, over the observations."""
-    from hetanova.render.plots import groups, lines
-
-    fit, response = fit.of_response, apa.variable_name(fit.dataset.response)
-    if not isinstance(letters, bool | np.bool_ | PairwiseResult):
-        raise HetanovaError("letters must be True, False, or the result of pairwise().")
-    covariate = None if term is not None else _only_covariate(fit)
-    if covariate is not None and not fit.design.grouping.factors:
-        refuse_arguments("the model has no groups", order=order)
-        return lines.plot_lines(_lines(fit, covariate, [], alpha), response, ax)
-    positions = _drawn_factors(fit, term, letters)
-    table, levels = _means(fit, positions, alpha)
-    table, key = _with_letters(fit, table, positions, letters, alpha)
-    places = _places(table, None if fit.design.responses else order)
-    if covariate is not None and len(table) <= _MOST_LINES:
-        drawn = _lines(fit, covariate, positions, alpha)
-        names = [label_text(label) for label in table.index]
-        if "letters" in table:
-            names = [
-                f"{n} ({k})" if pd.notna(k) else n
-                for n, k in zip(names, table["letters"], strict=True)
-            ]
-            key = (
-                f"Letters are in brackets. {key} {' '.join(held_notes(fit.design, None, 'equal'))}"
-            )
-        drawn = drawn._replace(names=names, title=levels.title, caption=f"{drawn.caption} {key}")
-        return lines.plot_lines(drawn, response, ax, places)
-    samples = None
-    if fit.dataset.has_rows:
-        values, codes = fit.dataset.rows("plot()").values, _level_of_rows(fit, positions, levels)
-        codes = np.argsort(places)[codes]
-        sizes = np.bincount(codes, minlength=len(table))
-        samples = Samples(values[np.argsort(codes, kind="stable")], sizes)
-    caption = f"{_means_key(fit, positions, alpha, 'Black points')} {key}"
-    if fit.design.responses:
-        return _plot_responses(table, samples, order, caption, ax)
-    return groups.plot_groups(table.iloc[places], samples, levels.title, response, ax, caption)
+    options.check()
+    fit, design = fit.of_response, fit.design
+    wants_means = (
+        options.kind != "points" or options.error != "ci" or options.brackets or options.subjects
+    )
+    covariate = None if wants_means or term is not None else _only_covariate(fit)
+    if covariate is not None and not design.grouping.factors:
+        refuse_arguments("the model has no groups", order=options.order)
+        return _plot_lines(fit, covariate, [], options, ax)
+    positions = _drawn_factors(fit, term, options)
+    if covariate is not None and len(design.grouping.margin(positions)[1]) <= _MOST_LINES:
+        return _plot_lines(fit, covariate, positions, options, ax)
+    shown = positions[bool(design.responses) :]
+    if not (isinstance(term, list | tuple) or isinstance(options.brackets, PairwiseResult)):
+        shown = sorted(shown, key=lambda position: position not in design.within)
+    is_joined = options.kind == "points" and shown[0] in design.within
+    return _plot_means(fit, positions, shown, options._replace(is_joined=is_joined), ax)
 
 
-def _plot_responses(
-    table: pd.DataFrame, samples: Samples | None, order: Any, caption: str, ax: Axes | None
-) -> Axes:
-    """Give each response, the first level of the index, a panel of its own."""
-    from hetanova.render.plots.groups import plot_groups
-
-    title, drawn = " x ".join(map(str, table.index.names[1:])), []
-    for response, rows, panel in _panels(table, ax):
-        rows = rows[_places(table.iloc[rows].droplevel(0), order)]
-        some = samples and Samples(
-            np.concatenate([samples.pieces()[row] for row in rows]), samples.sizes[rows]
+def plot_interaction(fit: Fit, term: Any, by: Any, options: PlotOptions, ax: Axes | None) -> Axes:
+    """Draw the marginal means of one factor, as one line for each level of another."""
+    options.check()
+    fit, design = fit.of_response, fit.design
+    apart = [len(design.grouping.factors) - 1] if design.responses else []
+    along, traces = design.grouping.positions(term), design.grouping.positions(by)
+    spare = [p for p in range(len(design.grouping.factors)) if p not in along + traces + apart]
+    if not along and spare:
+        along = [min(spare, key=lambda position: position not in design.within)]
+    traces = traces or [position for position in spare if position not in along][:1]
+    shown = along + traces
+    is_one_line = len(shown) == 1 and shown[0] in design.within
+    if not is_one_line and not (len(along) == len(traces) == 1 and len({*shown} - {*apart}) == 2):
+        raise HetanovaError("An interaction plot needs two factors: one term, and one by.")
+    if isinstance(options.order, str):
+        raise HetanovaError(
+            "order must list the levels along the axis, or be a dict of such lists."
         )
-        drawn.append(
-            plot_groups(table.iloc[rows].droplevel(0), some, title, response, panel, caption)
-        )
-    return _first_captioned(drawn)
-
-
-def _panels(table: pd.DataFrame, ax: Axes | None) -> Iterator[tuple[str, Array, Axes]]:
-    """Give each response's name, its rows of the table, and its axes."""
-    from hetanova.render.plots.canvas import panels
-
-    refuse_arguments("each response needs axes of its own", ax=ax)
-    codes, responses = table.index.get_level_values(0).factorize()
-    for code, panel in enumerate(panels(len(responses))):
-        yield apa.variable_name(responses[code]), np.flatnonzero(codes == code), panel
-
-
-def _first_captioned(panels: list[Axes]) -> Axes:
-    for panel in panels[1:]:
-        panel.artists[0].remove()
-    return panels[0]
+    return _plot_means(fit, apart + shown, shown, options._replace(is_joined=True), ax)
 
 
 def _only_covariate(fit: Fit) -> Any:
@@ -108,148 +104,172 @@ def _only_covariate(fit: Fit) -> Any:
     if covariates is None or len(fit.design.covariates) != 1 or not fit.dataset.has_rows:
         return None
     (name,) = fit.design.covariates
-    return (
-        name if name in covariates.inputs and covariates.inputs[name].values is not None else None
-    )
+    is_known = name in covariates.inputs and covariates.inputs[name].values is not None
+    return name if is_known and not fit.design.within else None
 
 
-def _drawn_factors(fit: Fit, term: Any, letters: Any) -> list[int]:
-    """Draw the cells if the model gives them means of their own, and else the first factor."""
+def _drawn_factors(fit: Fit, term: Any, options: PlotOptions) -> list[int]:
+    """Draw the compared groups; else the cells if they have their own means; else one factor."""
     design, names = fit.design, fit.design.grouping.names
-    if term is None and isinstance(letters, PairwiseResult):
-        factors = letter_key(letters).factors
-        if all(name in names for name in factors):
-            return [names.index(name) for name in factors]
+    for pairs in (options.brackets, options.letters):
+        factors = bracket_key(pairs).factors if isinstance(pairs, PairwiseResult) else []
+        positions = [names.index(name) for name in factors if name in names]
+        if positions and (term is None or {*design.grouping.positions(term)} == {*positions}):
+            return positions
     if term is None and names and len(design.grouping) > fit.regression.rank:
         term = names[0]
     compared, strata = design.term_within(term, None)
     return strata + compared
 
 
-def _means(fit: Fit, positions: list[int], alpha: float) -> tuple[pd.DataFrame, Grouping]:
+def _plot_means(
+    fit: Fit, positions: list[int], shown: list[int], options: PlotOptions, ax: Axes | None
+) -> Axes:
+    """Draw the `shown` factors, the first along the axis. Each response of MANOVA gets a panel."""
+    design, (table, levels) = fit.design, _means(fit, positions, options)
+    brackets, on_brackets = bracketed_pairs(
+        fit, table, positions, options.brackets, options.stars, options.alpha
+    )
+    letters = options.letters is not True or not options.brackets
+    table, on_letters = with_letters(
+        fit, table, positions, letters and options.letters, options.alpha
+    )
+    options = options._replace(points=options.points and fit.dataset.has_rows)
+    orders = {design.grouping.names[position]: level_order(design, position) for position in shown}
+    key, samples, codes = [captions.opening(fit, positions)], None, np.empty(0, int)
+    if options.points or options.subjects or options.kind in ("box", "violin"):
+        rows = fit.dataset.rows("subjects=True" if options.subjects else f"kind={options.kind!r}")
+        codes = _level_of_rows(fit, positions, levels)
+        sizes = np.bincount(codes, minlength=len(table))
+        samples = [*map(np.sort, Samples(rows.values[np.argsort(codes)], sizes).pieces())]
+        most = groups.points_per_group(len(table) // max(len(design.responses), 1))
+        if options.points and not options.subjects:
+            key.append(captions.points(np.minimum(sizes, most).sum(), len(codes)))
+
+    def figure_of(response: Any) -> groups.MeansFigure:
+        own, part = np.arange(len(table)), table
+        if design.responses:
+            own, part = own[table.index.get_level_values(0) == response], table.xs(response)
+        order, along, hue = arrange(part, orders, options.order, options.is_joined)
+        drawn = {row: group for group, row in enumerate(own[order].tolist())}
+        paths = None
+        if options.subjects:
+            paths, on_paths = _paths(fit, pd.Series(codes).map(drawn), hue)
+            key.append(on_paths)
+        name, is_joined = (
+            apa.variable_name(response),
+            options.is_joined and bool(hue or len(shown) == 1),
+        )
+        if is_joined and samples is None:
+            name = f"{fit.estimation.estimand.capitalize()} {name}"
+        return groups.MeansFigure(
+            table.iloc[[*drawn]], along, hue, name, options.kind, is_joined,
+            samples and [samples[row] for row in drawn], options.points, paths,
+            [Bracket(drawn[a], drawn[b], text) for a, b, text in brackets if a in drawn],
+        )  # fmt: skip
+
+    figures = list(map(figure_of, design.responses or [fit.dataset.response]))
+    on_means = captions.means(fit, positions, figures[0], options.error, options.alpha)
+    text = " ".join([*key, on_means, on_letters, on_brackets, _dropped(fit)])
+    if not design.responses:
+        return groups.plot_means(figures[0], ax, text, options.caption)
+    refuse_arguments("each response needs axes of its own", ax=ax)
+    axes = panels(len(figures))
+    for place, (figure, panel) in enumerate(zip(figures, axes, strict=True)):
+        groups.plot_means(figure, panel, text, options.caption and place == 0)
+    return axes[0]
+
+
+def _dropped(fit: Fit) -> str:
+    return apa.dropped(fit.counts.n_dropped, fit.counts.unit)
+
+
+def _means(fit: Fit, positions: list[int], options: PlotOptions) -> tuple[pd.DataFrame, Grouping]:
+    """Give each group's `estimate` and the ends of its error bar."""
     if fit.design.is_one_way and positions == [*range(len(fit.design.grouping.factors))]:
         estimates, levels = fit.cell_means(), fit.design.grouping
     else:
         margin = fit.design.margin(positions)
         estimates, levels = fit.estimates(margin.rows), margin.grouping
-    return pd.DataFrame(estimates.columns(alpha), levels.index()), levels
-
-
-def _means_key(fit: Fit, positions: list[int], alpha: float, marks: str) -> str:
-    design = fit.design
-    others = [str(name) for p, name in enumerate(design.grouping.names) if p not in positions]
-    means = f"{'adjusted ' * bool(design.covariates)}{fit.estimation.estimand}s"
-    means += f", averaged over {apa.series(others)}" if others else ""
-    variance = "the pooled variance" if fit.method.pools else "unpooled variances"
-    bars = f"bars are their {apa.percent(1 - alpha)} confidence intervals, from {variance}"
-    held = held_notes(design, None, "equal")
-    return " ".join(
-        [
-            f"{marks} are {means}, and {bars}.",
-            *held,
-            apa.dropped(fit.counts.n_dropped, fit.counts.unit),
-        ]
-    )
-
-
-def _with_letters(
-    fit: Fit, table: pd.DataFrame, positions: list[int], letters: Any, alpha: float
-) -> tuple[pd.DataFrame, str]:
-    if not isinstance(letters, PairwiseResult):
-        if not letters or len(table) > _MOST_LETTERED_GROUPS:
-            return table, ""
-        names = fit.design.grouping.names
-        # Factors that the design always holds fixed are not compared.
-        fixed = fit.design.term_within(None, None)[1]
-        term = [names[position] for position in positions if position not in fixed]
-        method = "tukey" if fit.method.pools else "games_howell"
-        letters = pairwise(fit, method=method, alpha=alpha, term=term)
-    key = letter_key(letters)
-    if key.response != fit.dataset.response or key.letters.index.tolist() != table.index.tolist():
-        raise HetanovaError(
-            "letters must come from pairwise() on this model's response, for the groups that are "
-            f"drawn: {listing(table.index)}."
-        )
-    return table.assign(letters=key.letters.to_numpy()), key.caption
-
-
-def _places(table: pd.DataFrame, order: Any) -> Array:
-    """Give the rows of the table in the order in which they are drawn."""
-    if order is None:
-        return np.arange(len(table))
-    if not pd.api.types.is_list_like(order):
-        check_choice("order", order, ("ascending", "descending"))
-        sign = 1 if order == "ascending" else -1
-        return np.argsort(sign * table["estimate"].to_numpy(), kind="stable")
-    labels, order = table.index.tolist(), list(order)
-    for label in order:
-        if label not in labels:
-            raise unknown_group(label, labels)
-    places = [labels.index(label) for label in order]
-    if sorted(places) != list(range(len(labels))):
-        raise HetanovaError(f"order must name each group once. The groups are {listing(labels)}.")
-    return np.array(places)
+    (low, high), index = estimates.interval(options.alpha), levels.index()
+    if options.error != "ci":
+        reach = estimates.se
+        if options.error == "sd":
+            require_sizes(fit.dataset.group_moments, 'error="sd"')
+            reach = observed(fit.dataset, positions)["sd"].reindex(index).to_numpy()
+        low, high = estimates.estimate - reach, estimates.estimate + reach
+    return pd.DataFrame({"estimate": estimates.estimate, "low": low, "high": high}, index), levels
 
 
 def _level_of_rows(fit: Fit, positions: list[int], levels: Grouping) -> Array:
     codes, present = fit.design.grouping.margin(positions)
     place = {label: number for number, label in enumerate(levels.labels)}
-    return np.array([place[label] for label in present.labels])[codes][
-        fit.dataset.rows("plot()").codes
-    ]
+    of_cells = np.array([place[label] for label in present.labels])[codes]
+    return of_cells[fit.dataset.rows("plot()").codes]
 
 
-def _lines(fit: Fit, covariate: Any, positions: list[int], alpha: float) -> Any:
-    """Give each level's fitted line and band, over the range of the covariate in its own rows."""
-    from hetanova.render.plots.lines import Lines
-
-    assert fit.dataset.covariates is not None
-    x, rows = fit.dataset.covariates.inputs[covariate].values, fit.dataset.rows("plot()")
-    assert x is not None
-    levels = fit.design.margin(positions).grouping
-    codes = _level_of_rows(fit, positions, levels) if positions else np.zeros(len(x), int)
-    curves = []
-    for level in range(len(levels)):
-        own = x[codes == level]
-        grid = np.linspace(own.min(), own.max(), _POINTS_ON_A_LINE) if len(own) else np.empty(0)
-        weights = [fit.design.margin(positions, {covariate: at}).rows[level] for at in grid]
-        columns = fit.estimates(np.array(weights)).columns(alpha) if weights else {}
-        curves.append(pd.DataFrame(columns, grid, ["estimate", "ci_low", "ci_high"]))
-    others = [str(name) for p, name in enumerate(fit.design.grouping.names) if p not in positions]
-    caption = (
-        f"Lines are the fitted means{f', averaged over {apa.series(others)}' * bool(others)}, and "
-        f"bands their {apa.percent(1 - alpha)} confidence intervals. "
-        f"{apa.dropped(fit.counts.n_dropped, fit.counts.unit)}"
+def _paths(fit: Fit, codes: pd.Series, hue: groups.Levels | None) -> tuple[pd.DataFrame, str]:
+    """Give the subjects' lines and the words on them. `codes` gives each row's group as drawn."""
+    subjects = fit.design.subjects()
+    rows = pd.DataFrame(
+        {"who": subjects, "group": codes, "value": fit.dataset.rows("plot()").values}
     )
-    return Lines(apa.variable_name(covariate), x, rows.values, codes, curves, caption)
+    paths = rows.dropna().groupby(["who", "group"], as_index=False)["value"].mean()
+    if not paths["who"].duplicated().any():
+        raise HetanovaError(
+            "subjects=True needs subjects that were measured in more than one of the groups that "
+            "are drawn, as after repeated(), or after fit() with subject= or a random term."
+        )
+    what, everyone = "values" if len(paths) == len(rows) else "means", paths["who"].unique()
+    some = everyone[np.unique(np.linspace(0, len(everyone) - 1, _MOST_SUBJECTS).astype(int))]
+    paths = paths[paths["who"].isin(some)]
+    # A line keeps to one colour, unless only the colours differ within subjects.
+    paths["line"] = paths["who"]
+    if hue is not None:
+        line = paths["who"] * len(hue.labels) + hue.codes[paths["group"]]
+        paths["line"] = line if line.duplicated().any() else paths["who"]
+    whose = (
+        "each subject"
+        if len(some) == len(everyone)
+        else f"each of {len(some)} of the {len(everyone):,} subjects"
+    )
+    return paths, f"Thin lines join the {what} of {whose}."
 
 
-def plot_interaction(fit: Fit, term: Any, by: Any, alpha: float, ax: Axes | None) -> Axes:
-    """Draw the marginal means of one factor, as one line for each level of another."""
-    from hetanova.render.plots import groups
-
-    fit, grouping = fit.of_response, fit.design.grouping
-    apart = [len(grouping.factors) - 1] if fit.design.responses else []
-    named = grouping.positions(term) + grouping.positions(by) + apart
-    spare = (name for p, name in enumerate(grouping.names) if p not in named)
-    term, by = (next(spare, None) if name is None else name for name in (term, by))
-    if any(len({*grouping.positions(name)} - {*apart}) != 1 for name in (term, by)):
-        raise HetanovaError("An interaction plot needs two factors: one term, and one by.")
-    positions = apart + grouping.positions(term) + grouping.positions(by)
-    key = _means_key(fit, positions, alpha, "Points")
-    if apart:
-        table, drawn = _means(fit, positions, alpha)[0], []
-        for response, rows, panel in _panels(table, ax):
-            part = table.iloc[rows].droplevel(0)
-            drawn.append(groups.plot_interaction(part, f"Mean {response}", panel, key))
-        return _first_captioned(drawn)
-    table = marginal_means(fit, term, by, alpha)
-    label = f"{fit.estimation.estimand.capitalize()} {apa.variable_name(fit.dataset.response)}"
-    return groups.plot_interaction(table, label, ax, key)
-
-
-def plot_qq(fit: Fit, ax: Axes | None) -> Axes:
-    """Draw the standardized residuals against the normal."""
-    from hetanova.render.plots import curves
-
-    return curves.plot_qq(fit.regression.standardized_residuals(), ax)
+def _plot_lines(
+    fit: Fit, covariate: Any, positions: list[int], options: PlotOptions, ax: Axes | None
+) -> Axes:
+    """Draw each level's fitted line and band, over the range of the covariate in its own rows."""
+    assert fit.dataset.covariates is not None
+    design, y = fit.design, fit.dataset.rows("plot()").values
+    x = fit.dataset.covariates.inputs[covariate].values
+    assert x is not None
+    codes, rows, legend, words = np.zeros(len(y), int), np.zeros(1, int), None, ""
+    if positions:
+        table, levels = _means(fit, positions, options)
+        table, words = with_letters(fit, table, positions, options.letters, options.alpha)
+        orders = {design.grouping.names[p]: level_order(design, p) for p in positions}
+        codes, (rows, legend, _) = (
+            _level_of_rows(fit, positions, levels),
+            arrange(table, orders, options.order, False, 0),
+        )
+        if "letters" in table:
+            named = zip(legend.labels, table["letters"].iloc[rows], strict=True)
+            legend = legend._replace(labels=[f"{n} ({k})" if pd.notna(k) else n for n, k in named])
+            words = f"Letters are in parentheses. {words} {captions.held(fit)}"
+    lines = []
+    for level in rows.tolist():
+        own = codes == level
+        grid = (
+            np.linspace(x[own].min(), x[own].max(), _POINTS_ON_A_LINE) if own.any() else np.empty(0)
+        )
+        weights = [design.margin(positions, {covariate: at}).rows[level] for at in grid]
+        columns = fit.estimates(np.array(weights)).columns(options.alpha) if weights else {}
+        curve = pd.DataFrame(columns, grid, ["estimate", "ci_low", "ci_high"])
+        lines.append(curves.FittedLine(curve, x[own & options.points], y[own & options.points]))
+    n_drawn = sum(min(len(line.y), curves.MOST_POINTS // len(lines)) for line in lines)
+    key = [captions.opening(fit, positions, covariate)]
+    key += [captions.points(n_drawn, len(y))] if options.points else []
+    key += [captions.lines(fit, positions, options.alpha), words, _dropped(fit)]
+    titles = apa.variable_name(covariate), apa.variable_name(fit.dataset.response)
+    return curves.plot_lines(lines, titles, legend, ax, " ".join(key), options.caption)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from hetanova.design.multivariate import RepeatedDesign
@@ -14,7 +15,9 @@ from hetanova.render import apa
 
 def opening(fit: Fit, omnibus: AnovaResult) -> str:
     """Name the test, why it was used, and what for."""
-    return f"{apa.subject(title_of(omnibus))}, {_rationale(fit)}, was used to {_aim(fit)}."
+    # Under "auto" the terms' tests, which the fit names, may differ from the omnibus test.
+    title = title_of(replace(omnibus, _title=fit.method.title))
+    return f"{apa.subject(title)}, {_rationale(fit)}, was used to {_aim(fit)}."
 
 
 def among(fit: Fit) -> str:
@@ -24,8 +27,7 @@ def among(fit: Fit) -> str:
 
 def nested_terms(fit: Fit) -> dict[str, Any]:
     """Give the inner and the outer factors of each term that is nested, not an interaction."""
-    nesting = getattr(fit.design, "nesting", lambda term: None)
-    return {term.name: parts for term in fit.design.terms if (parts := nesting(term))}
+    return {term.name: parts for term in fit.design.terms if (parts := fit.design.nesting(term))}
 
 
 def _rationale(fit: Fit) -> str:
@@ -47,10 +49,15 @@ def _rationale(fit: Fit) -> str:
             return f"which uses only the order of the values{spreads}"
         case _, "pooled":
             return "which assumes equal variances"
+        case _, "moderated":
+            return "which shrinks the groups' variances towards their mean"
         case "cell means", _:
             return "which does not assume equal variances"
         case "least squares", _ if fit.method.name == "anova_type":
             return "which corrects the F test's degrees of freedom for unequal variances"
+        case _, "CR2" if estimation.clusters:
+            units = apa.series(name for name, _ in estimation.clusters)
+            return f"on {estimation.estimator} with CR2 standard errors clustered by {units}"
         case "REML", _:
             shared = [f"{part} shared by all groups" for part in estimation.shared]
             return f"on a REML fit with {apa.series([*estimation.separate, *shared])}"
@@ -92,13 +99,17 @@ def facts(fit: Fit) -> dict[str, Any]:
 
 
 def variance_facts(fit: Fit) -> dict[str, Any]:
-    """Say which variances each group has for itself, and which the groups share."""
+    """Say whose rows are correlated, and which variances the groups have apart or in common."""
     separate, shared = map("; ".join, (fit.estimation.separate, fit.estimation.shared))
-    return {"Variances": separate or None, "Shared by all groups": shared or None}
+    clusters = ", ".join(f"{n:,} of {name}" for name, n in fit.estimation.clusters)
+    lines = {"Clusters": clusters, "Variances": separate, "Shared by all groups": shared}
+    return {name: text for name, text in lines.items() if text}
 
 
 def _aic(fit: Fit) -> dict[str, float]:
     """Give AIC with the name of its likelihood, since one by REML and one by ML do not compare."""
+    if fit.estimation.clusters and fit.estimation.estimator != "REML":
+        return {}  # this likelihood takes the rows as independent
     try:
         llf, n_parameters, _ = fit.regression.likelihood()
     except NotApplicableError:

@@ -12,13 +12,11 @@ import pandas as pd
 from hetanova.arguments import check_fraction
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.diagnostic import Diagnostic
-from hetanova.errors import NotApplicableError
-from hetanova.fits.anova_result import AnovaResult, figures_of
+from hetanova.fits.anova_result import AnovaResult, figures_of, insert_multivariate
 from hetanova.fits.fit import Fit
-from hetanova.postestimation.effect_size import effect_sizes
+from hetanova.postestimation.effect_size import reported_effects
 from hetanova.postestimation.terms import anova_table, term_tests
 from hetanova.render import apa
-from hetanova.render.layout import MEASURES
 from hetanova.render.sentences import effect_name, finding, notes_by_subject
 from hetanova.render.table import about_table, described
 from hetanova.report import method
@@ -60,35 +58,24 @@ def report(fit: Fit, omnibus: AnovaResult, typ: int, alpha: float, with_notes: b
 def _effects(
     fit: Fit, test: AnovaResult, term: Hypothesis | None, alpha: float
 ) -> list[ReportedEffect]:
-    if math.isnan(test.pvalue):
-        return []
-    try:
-        row = effect_sizes(fit, alpha, term).loc["omega_squared"]
-    except NotApplicableError:
-        return []
-    name = "partial " * row["definition"].startswith("partial") + MEASURES["omega_squared"]
-    if fit.estimation.compares != "mean":
-        name += f" of the {fit.of_response.estimation.estimand}s"
-    return [ReportedEffect(name, *row.iloc[:3])]
+    effects = [] if math.isnan(test.pvalue) else reported_effects(fit, term, alpha)
+    return [ReportedEffect(*effect) for effect in effects]
 
 
 def _finding(
     subject: str, test: AnovaResult, effects: Sequence[ReportedEffect], alpha: float
 ) -> tuple[str, list[str]]:
     """Give the verdict with its figures, and the notes. An interval that belies it stands apart."""
-    clauses, sequel, notes = [figures_of(test)], "", list(test.notes)
+    clauses, apart, notes = [figures_of(test)], [], list(test.notes)
     for effect in effects:
         name, estimate, low, high = effect
         if disagreement := _disagreement(test, effect, alpha):
-            notes += disagreement
-            low = math.nan
-        elif low == 0 and test.pvalue <= alpha:
-            interval = apa.interval(low, high, alpha, bounded=True)
-            sequel += (
-                f" The size of this effect is uncertain, and may be slight ({name}: {interval})."
-            )
+            notes, low = notes + disagreement, math.nan
+        elif low < apa.LEAST_SHARE and test.pvalue <= alpha:
+            apart.append(f"{name}: {apa.interval(low, high, alpha, bounded=True)}")
             low = math.nan
         clauses.append(f"{name} = {apa.estimate(estimate, low, high, alpha, bounded=True)}")
+    sequel = f" Its size is uncertain, and may be slight ({'; '.join(apart)})." * bool(apart)
     return finding(subject, test.pvalue, alpha, *clauses) + sequel, notes
 
 
@@ -104,7 +91,7 @@ def _disagreement(test: AnovaResult, effect: ReportedEffect, alpha: float) -> li
 
 
 def terms_with_effects(fit: Fit, omnibus: AnovaResult) -> pd.DataFrame:
-    """Give the type III table, with each term's effect sizes and the interval of the first."""
+    """Give the type III table, with each term's effect sizes and their intervals."""
     table = anova_table(fit, 3)
     terms = [None] if fit.design.is_one_way else fit.design.term_hypotheses(3).values()
     tests = (
@@ -120,6 +107,7 @@ def terms_with_effects(fit: Fit, omnibus: AnovaResult) -> pd.DataFrame:
             notes[row] = " ".join(filter(None, [notes[row], *disagreement]))
             told += disagreement
     table["note"], headings = notes, {}
+    insert_multivariate(table, tests)
     for place, (name, cells) in enumerate(columns.items()):
         stem = f"effect{place}_squared"
         table[[stem, f"{stem}_low", f"{stem}_high"]] = cells

@@ -41,6 +41,8 @@ def sample_sentences(fit: Fit) -> list[str]:
         return [dropped]
     unit = "observation" if counts.unit == "row" else counts.unit
     size, moments = f"The sample had {apa.count(counts.nobs, unit)}", dataset.group_moments
+    if clusters := [f"{n:,} levels of {name}" for name, n in fit.estimation.clusters]:
+        size += f" in {apa.series(clusters)}" * (counts.unit == "row")
     if not fit.design.is_one_way or counts.n_groups < len(dataset.grouping):
         return [f"{size}.", dropped, *_cells(fit)]
     if counts.n_groups > _MOST_GROUPS:
@@ -70,7 +72,8 @@ def _cells(fit: Fit) -> list[str]:
     if len(table) > _MOST_CELLS:
         return []
     if not design.responses:
-        return [_means(table, f"{'unadjusted ' * bool(design.covariates)}means")]
+        is_modelled = fit.estimation.estimator not in ("cell means", "mean vectors")
+        return [_means(table, "observed means" if is_modelled else "means")]
     return [
         _means(table.xs(response, level=-1), f"means of {apa.variable_name(response)}")
         for response in design.responses
@@ -81,7 +84,9 @@ def _means(table: pd.DataFrame, what: str) -> str:
     digits, is_even = apa.decimals(table["sd"]), table["nobs"].nunique() == 1
     parts = []
     for label, n, mean, sd in table.itertuples():
-        spread = [f"SD = {apa.number(sd, digits)}"] * (n > 1) + [f"n = {n:,.0f}"] * (not is_even)
+        spread = [f"SD = {apa.number(sd, digits)}"] * bool(n > 1) + [f"n = {n:,.0f}"] * (
+            not is_even
+        )
         figures = apa.number(mean, digits) + f" ({', '.join(spread)})" * bool(spread)
         parts.append(f"{figures} for {apa.cell_name(label, table.index.names)}")
     each = f", each of {apa.count(int(table['nobs'].iloc[0]), 'value')}," * is_even

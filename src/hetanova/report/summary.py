@@ -10,7 +10,13 @@ import pandas as pd
 from hetanova.arguments import MAX_GROUPS
 from hetanova.diagnostic import Diagnostic
 from hetanova.errors import NotApplicableError
-from hetanova.fits.anova_result import AnovaResult, facts_of, figures_of, title_of
+from hetanova.fits.anova_result import (
+    AnovaResult,
+    facts_of,
+    figures_of,
+    insert_multivariate,
+    title_of,
+)
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import Estimates
 from hetanova.postestimation.terms import term_tests, tests_frame
@@ -56,7 +62,11 @@ def notebook_page(fit: Fit, omnibus: AnovaResult, formula: str | None) -> str:
     facts, *tables = report.grids()
     has_terms = bool(report.frames) and report.frames[-1].index.name == _TERMS
     answer = f"Null hypothesis: {omnibus.hypothesis}. {figures_of(omnibus)}."
-    parts = [formats.html_heading(": ".join(filter(None, [title_of(omnibus), formula])))]
+    parts = [
+        formats.html_heading(
+            ": ".join(filter(None, [fit.method.title if has_terms else title_of(omnibus), formula]))
+        )
+    ]
     parts.append(
         formats.as_html(tables.pop(), False) if has_terms else formats.html_paragraph(answer)
     )
@@ -94,8 +104,11 @@ def _report(
 def _groups(fit: Fit, alpha: float) -> Section:
     """Describe the cells, unless they are many and the model does not tell them apart."""
     grouping, most = fit.design.grouping, max(fit.regression.rank, _MOST_CELLS_WITHOUT_OWN_MEANS)
-    is_wanted = grouping.factors and len(grouping) <= most
-    return Section("Groups", fit.dataset.stats.describe(alpha=alpha) if is_wanted else None)
+    if not grouping.factors or len(grouping) > most:
+        return Section("")
+    table = fit.dataset.stats.describe(alpha=alpha)
+    # An error from a cell's own SD would take correlated rows for independent ones.
+    return Section("Groups", table[["nobs", "mean", "sd"]] if fit.estimation.clusters else table)
 
 
 def _coefficients(fit: Fit, alpha: float) -> Section:
@@ -144,6 +157,7 @@ def _terms(fit: Fit, omnibus: AnovaResult) -> Section:
         text = f"The terms are left out. {error.reason}"
         return Section("", None, [Diagnostic("terms_left_out", text)])
     table = tests_frame(fit, list(tests.values()), pd.Index(tests, name=_TERMS))
+    insert_multivariate(table, list(tests.values()))
     nested = method.nested_terms(fit)
     notes = notes_by_subject(
         (apa.term_name(name, nested), test.notes) for name, test in tests.items()

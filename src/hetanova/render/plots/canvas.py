@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from hetanova.arrays import Array
 from hetanova.render.grid import label_text
 
 if TYPE_CHECKING:
@@ -13,6 +17,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "os^Dv"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 MOST_LABELS = 150
 _TALLEST_AXES = 7.2
@@ -35,6 +40,7 @@ def panels(count: int, width: float = 3.6, height: float = 4.4) -> list[Axes]:
     n_columns = 2 if count == 4 else min(count, 3)
     n_rows = -(-count // n_columns)
     figure = plt.figure(figsize=(width * n_columns, height * n_rows), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)  # type: ignore[union-attr, call-arg]
     axes = [figure.add_subplot(n_rows, n_columns, place + 1) for place in range(count)]
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -84,17 +90,33 @@ def type_size(ax: Axes, n_lines: int) -> float:
     return min(matplotlib.rcParams["font.size"], max(4, 72 * inches(ax)[1] / n_lines / 1.25))
 
 
-def caption(ax: Axes, text: str) -> None:
-    """Write beneath the axes what they show. It is ``ax.artists[0]``, for those who remove it."""
+def tint(colour: str) -> tuple[float, ...]:
+    """Lighten a colour for a fill. Unlike a transparent one, it prints the same everywhere."""
+    from matplotlib.colors import to_rgb
+
+    return tuple(0.72 + 0.28 * part for part in to_rgb(colour))
+
+
+def thinned(ordered: Array, most: int) -> Array:
+    """Keep evenly spaced order statistics, the extremes among them."""
+    if len(ordered) <= most:
+        return ordered
+    return ordered[np.linspace(0, len(ordered) - 1, most).round().astype(int)]
+
+
+def add_caption(ax: Axes, text: str, is_drawn: bool = True) -> None:
+    """Keep the caption as ``ax.get_label()``, and draw it beneath the axes as ``ax.artists[0]``."""
     from matplotlib.offsetbox import AnnotationBbox, TextArea
 
+    text = re.sub(r"[ \n]+", " ", text).strip()
+    ax.set_label(text)
+    if not is_drawn:
+        return
     labels = longest(label.get_text() for label in ax.get_yticklabels() if label.get_text())
     columns = max(
         36, int(_CAPTION_CHARACTERS_PER_INCH * (inches(ax)[0] - 0.06 * max(labels - 6, 0)))
     )
-    area = TextArea(
-        plain(" ".join(text.split()), columns), textprops={"fontsize": 8, "color": "0.25"}
-    )
+    area = TextArea(plain(text, columns), textprops={"fontsize": 8, "color": "0.25"})
     ax.add_artist(
         AnnotationBbox(
             area, (0, 0), (0, -6), xycoords=(ax.transAxes, ax.xaxis.label), box_alignment=(0, 1),

@@ -1,35 +1,83 @@
-"""Figures of distributions and of simulated rates."""
+"""Figures along a continuous axis: fitted lines, residuals and simulated rates."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from hetanova.arrays import Array
-from hetanova.render.plots.canvas import COLOURS, GUIDE, canvas, caption, legend
+from hetanova.render.plots.canvas import (
+    COLOURS,
+    GUIDE,
+    MARKERS,
+    add_caption,
+    canvas,
+    legend,
+    plain,
+    thinned,
+)
+from hetanova.render.plots.groups import Levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 3000
+MOST_POINTS, _MOST_RESIDUALS = 5000, 3000
 
 
-def plot_qq(residuals: Array, ax: Axes | None) -> Axes:
+class FittedLine(NamedTuple):
+    """A group's estimates and their limits, indexed by the covariate, and its observations."""
+
+    curve: pd.DataFrame
+    x: Array
+    y: Array
+
+
+def plot_lines(
+    lines: Sequence[FittedLine],
+    titles: tuple[str, str],
+    groups: Levels | None,
+    ax: Axes | None,
+    key: str,
+    caption: bool,
+) -> Axes:
+    """Draw each group's points, line and band in a colour of its own."""
+    ax, handles = canvas(ax, 6 if groups else 4.8, 4.3 if caption else 3.5), []
+    size = 16 if sum(len(line.y) for line in lines) < 500 else 4
+    for number, (curve, x, y) in enumerate(lines):
+        style, colour = divmod(number, len(COLOURS))
+        kept = thinned(np.argsort(y), MOST_POINTS // len(lines))
+        dots = ax.scatter(
+            x[kept], y[kept], s=size, alpha=0.6, color=COLOURS[colour], linewidths=0,
+            marker=MARKERS[number % len(MARKERS)],
+        )  # fmt: skip
+        estimate, low, high = curve.to_numpy(float).T
+        ax.fill_between(curve.index, low, high, color=COLOURS[colour], alpha=0.15, linewidth=0)
+        (line,) = ax.plot(curve.index, estimate, color=COLOURS[colour], ls=("-", "--")[style])
+        handles.append((line, dots) if len(y) else line)
+    ax.set(xlabel=plain(titles[0]), ylabel=plain(titles[1], 36))
+    if groups:
+        legend(ax, handles, groups.labels, groups.title)
+    add_caption(ax, key, caption)
+    return ax
+
+
+def plot_qq(residuals: Array, ax: Axes | None, caption: bool = True) -> Axes:
     """Draw sorted residuals against normal quantiles. Of very many, the middle is thinned."""
     ax, count = canvas(ax, 4.2, 4.2), len(residuals)
     quantiles = scipy.special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
     kept = np.arange(count)
-    if count > _MOST_POINTS:
-        evenly = np.linspace(quantiles[0], quantiles[-1], _MOST_POINTS)
+    if count > _MOST_RESIDUALS:
+        evenly = np.linspace(quantiles[0], quantiles[-1], _MOST_RESIDUALS)
         kept = np.unique(np.searchsorted(quantiles, evenly))
     size = 16 if count < 200 else 5
     ax.scatter(quantiles[kept], np.sort(residuals)[kept], s=size, color=COLOURS[0], linewidths=0)
     ax.axline((0, 0), slope=1, **GUIDE)
     ax.set(xlabel="Normal quantile", ylabel="Standardized residual")
-    caption(ax, "Normal residuals lie close to the dashed line.")
+    add_caption(ax, "Normal residuals lie close to the dashed line.", caption)
     return ax
 
 
@@ -50,7 +98,9 @@ def plot_accuracy(curves: pd.DataFrame, under_null: bool, ax: Axes | None) -> Ax
     return ax
 
 
-def plot_power(curve: pd.DataFrame, chosen: int, method: str, ax: Axes | None) -> Axes:
+def plot_power(
+    curve: pd.DataFrame, chosen: int, method: str, ax: Axes | None, caption: bool = True
+) -> Axes:
     """Draw power against the total size, and mark the chosen design."""
     ax, power = canvas(ax), curve["power"][chosen]
     ax.fill_between(
@@ -59,5 +109,9 @@ def plot_power(curve: pd.DataFrame, chosen: int, method: str, ax: Axes | None) -
     ax.plot(curve.index, curve["power"], color=COLOURS[0], marker="o", markersize=3.5)
     ax.plot([0, chosen, chosen], [power, power, 0], **GUIDE)
     ax.set(xlim=(0, None), ylim=(0, 1.02), xlabel="Total sample size", ylabel=f"Power of {method}")
-    caption(ax, "The band is the simulation's own uncertainty. The dashed line marks the design.")
+    add_caption(
+        ax,
+        "The band is the simulation's own uncertainty. The dashed line marks the design.",
+        caption,
+    )
     return ax

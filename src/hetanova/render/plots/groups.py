@@ -1,135 +1,286 @@
-"""Figures of group means."""
+"""The figure of group means: points, bars, boxes or violins, by one factor or coloured by two."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from hetanova.arrays import Array, Samples
+from hetanova.arrays import Array
+from hetanova.render.plots import marks
 from hetanova.render.plots.canvas import (
     COLOURS,
+    MARKERS,
+    add_caption,
     canvas,
-    caption,
     inches,
     legend,
     longest,
     plain,
     rows_canvas,
-    type_size,
+    thinned,
+    tint,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+KINDS = ("points", "bar", "box", "violin")
 _MOST_POINTS, _MOST_PER_GROUP = 20_000, 1000
-_WIDEST, _INCHES_PER_CHARACTER = 7.2, 0.088
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_WIDEST, _INCHES_PER_CHARACTER, _DOT_INCHES = 7.2, 0.088, 0.066
 
 
-def _errors(table: pd.DataFrame) -> Array:
-    return np.array([table["estimate"] - table["ci_low"], table["ci_high"] - table["estimate"]])
+class Levels(NamedTuple):
+    """What runs along the axis, or what the colours stand for. `codes` gives each group's level."""
+
+    title: str
+    labels: Sequence[str]
+    codes: Array
 
 
-def thinned(ordered: Array, most: int) -> Array:
-    """Keep evenly spaced order statistics, the extremes among them."""
-    if len(ordered) <= most:
-        return ordered
-    return ordered[np.linspace(0, len(ordered) - 1, most).round().astype(int)]
+class MeansFigure(NamedTuple):
+    """What to draw. `table` has each group's `estimate`, `low`, `high` and any `letters`.
 
-
-def plot_groups(
-    table: pd.DataFrame,
-    samples: Samples | None,
-    factor: str,
-    response: str,
-    ax: Axes | None,
-    key: str = "",
-) -> Axes:
-    """Draw points, means and intervals; sideways if labels or letters would not fit side by side.
-
-    `key` is the caption, which says what the means, bars and letters are.
+    `samples` are each group's sorted values. `paths` has the `line`, `group` and `value` of each
+    point on the subjects' lines. A bracket is two groups and its text.
     """
+
+    table: pd.DataFrame
+    along: Levels
+    hue: Levels | None
+    response: str
+    kind: str = "points"
+    is_joined: bool = False
+    samples: Sequence[Array] | None = None
+    has_points: bool = False
+    paths: pd.DataFrame | None = None
+    brackets: Sequence[marks.Bracket] = ()
+
+
+def points_per_group(n_groups: int) -> int:
+    """Give the most observations that are drawn of one group."""
+    return int(np.clip(_MOST_POINTS // n_groups, 2, _MOST_PER_GROUP))
+
+
+def plot_means(figure: MeansFigure, ax: Axes | None, key: str, caption: bool) -> Axes:
+    """Draw the figure; sideways if labels or letters would not fit side by side."""
+    table, hue = figure.table, figure.hue
     letters = table["letters"].fillna("").tolist() if "letters" in table else []
-    labels = [plain(label, 30 if len(table) <= 12 else 50) for label in table.index]
-    places = np.arange(len(table))
-    needed = len(labels) * _INCHES_PER_CHARACTER * (max(longest(labels), longest(letters)) + 1.5)
-    upright = needed <= (_WIDEST - 1 if ax is None else inches(ax)[0])
-    if upright:
-        ax = canvas(ax, float(np.clip(max(2.2 + 0.7 * len(labels), needed + 1), 4, _WIDEST)), 4.5)
-        ax.set_xticks(places, labels)
-        ax.set_xlim(-0.6, len(labels) - 0.4)
+    codes, n_hues = (hue.codes, len(hue.labels)) if hue else (np.zeros(len(table), int), 1)
+    is_bare = figure.is_joined and not (figure.has_points or letters or figure.brackets)
+    slot = min(0.08, 0.5 / n_hues) if is_bare else (0.72 if figure.is_joined else 0.84) / n_hues
+    places = figure.along.codes + slot * (codes - (n_hues - 1) / 2)
+    ax, is_upright = _axes(figure, ax, places, letters, is_bare, len(key) * caption)
+    pen = _Pen(ax, is_upright, places, min(slot * 0.88, 0.62), codes)
+
+    tops = [table["estimate"], table["high"]]
+    if figure.kind == "bar":
+        tops.append(np.zeros(len(table)))
+        pen.bars(table["estimate"].to_numpy())
+    elif figure.kind != "points":
+        assert figure.samples is not None
+        shape = pen.box if figure.kind == "box" else pen.violin
+        tops.append([shape(group, values) for group, values in enumerate(figure.samples)])
+    if figure.paths is not None:
+        pen.paths(figure.paths, figure.has_points)
+        tops.append(figure.paths.groupby("group")["value"].max().reindex(range(len(table))))
+    elif figure.samples is not None and figure.has_points:
+        pen.swarm(figure.samples, 0.5 if figure.is_joined else 0.8)
+        tops.append([values.max(initial=-np.inf) for values in figure.samples])
+    handles = [pen.means(figure, code) for code in range(n_hues)]
+    if hue:
+        swatches = (
+            handles if figure.is_joined else map(pen.swatch, range(n_hues), [figure.kind] * n_hues)
+        )
+        legend(ax, swatches, hue.labels, hue.title)
+    add_caption(ax, key, caption)
+    if is_upright:
+        marks.above(ax, places, np.fmax.reduce(np.array(tops, float)), letters, figure.brackets)
     else:
+        marks.beside(ax, letters)
+    return ax
+
+
+def _axes(
+    figure: MeansFigure,
+    ax: Axes | None,
+    places: Array,
+    letters: list[str],
+    is_bare: bool,
+    n_words: int,
+) -> tuple[Axes, bool]:
+    """Size and label the axes, and tell whether the groups run from left to right."""
+    along, hue = figure.along, figure.hue
+    labels = [
+        plain(label, 16 if hue else 30 if len(along.labels) <= 12 else 50) for label in along.labels
+    ]
+    n_hues = 1 if is_bare or hue is None else len(hue.labels)
+    for_text = (
+        len(labels)
+        * _INCHES_PER_CHARACTER
+        * max(longest(labels) + 1.5, n_hues * (longest(letters) + 1.5))
+    )
+    fits = for_text <= (_WIDEST - 1 if ax is None else inches(ax)[0])
+    if not (fits or hue or figure.is_joined or figure.brackets):
         margin = _INCHES_PER_CHARACTER * longest(letters)
         ax = rows_canvas(ax, labels, 0.3 if len(labels) > 12 else 0.45, margin)
-    turn = slice(None, None, 1 if upright else -1)
-    ax.set(**dict(zip(("xlabel", "ylabel"), (plain(factor), plain(response))[turn], strict=True)))
+        ax.set(xlabel=plain(figure.response), ylabel=plain(along.title))
+        return ax, False
+    beside = 0.6 + 0.075 * min(max(map(len, [*hue.labels, hue.title])), 25) if hue else 0
+    width = float(
+        np.clip(max(1.5 + len(labels) * (0.3 + 0.38 * n_hues), for_text + 1), 3.6, _WIDEST)
+    )
+    # The brackets and the caption get room of their own, so that the data keep theirs.
+    height = 3.3 + marks.height(places, figure.brackets) + 0.14 * n_words / (16 * width)
+    ax = canvas(ax, width + beside, height)
+    is_turned = len(labels) * _INCHES_PER_CHARACTER * (longest(labels) + 1) > min(
+        width, inches(ax)[0] + 0.4
+    )
+    turned: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(labels)), labels, **(turned if is_turned else {}))
+    ax.set(
+        xlim=(-0.6, len(labels) - 0.4), xlabel=plain(along.title), ylabel=plain(figure.response, 36)
+    )
+    return ax, True
 
-    shift = 0.0 if samples is None else 0.16
-    if samples is not None:
-        most = int(np.clip(_MOST_POINTS // len(table), 2, _MOST_PER_GROUP))
-        pieces = [thinned(np.sort(piece), most) for piece in samples.pieces()]
-        values = np.concatenate(pieces)
-        jitter = (np.arange(len(values)) * _GOLDEN_RATIO % 1 - 0.5) * 0.3
-        across = np.repeat(places, list(map(len, pieces))) - shift + jitter
-        crowded = max(map(len, pieces)) > 100 or len(table) > 30
-        key = f"{points_key(len(values), len(samples.values))} {key}"
-        x, y = (across, values)[turn]
-        ax.scatter(
-            x, y, s=4 if crowded else 16, alpha=0.3 if crowded else 0.55,
-            color=COLOURS[0], linewidths=0, rasterized=len(values) > 5000,
+
+class _Pen(NamedTuple):
+    """Draws at the groups' `places`, each in `width` of room and the colour of its code."""
+
+    ax: Axes
+    is_upright: bool
+    places: Array
+    width: float
+    codes: Array
+
+    def xy(self, across: Any, values: Any) -> tuple[Any, Any]:
+        return (across, values) if self.is_upright else (values, across)
+
+    def colour(self, group: int) -> str:
+        return COLOURS[self.codes[group] % len(COLOURS)]
+
+    def face(self, group: int) -> dict[str, Any]:
+        colour = self.colour(group)
+        return {"facecolor": tint(colour), "edgecolor": colour, "linewidth": 1, "zorder": 1}
+
+    def swatch(self, code: int, kind: str) -> Any:
+        from matplotlib.lines import Line2D
+        from matplotlib.patches import Patch
+
+        if kind == "points":
+            return Line2D([], [], color=COLOURS[code], marker="o", linestyle="", markersize=5)
+        return Patch(facecolor=tint(COLOURS[code]), edgecolor=COLOURS[code])
+
+    def bars(self, heights: Array) -> None:
+        draw: Any = self.ax.bar if self.is_upright else self.ax.barh
+        for group, bar in enumerate(draw(self.places, heights, self.width)):
+            bar.set(**self.face(group))
+
+    def box(self, group: int, values: Array) -> float:
+        """Draw Tukey's box, with whiskers to the last values within 1.5 IQR; give its top."""
+        if not len(values):
+            return np.nan
+        low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+        inside = values[(values >= 2.5 * low - 1.5 * high) & (values <= 2.5 * high - 1.5 * low)]
+        middle, gap = self.places[group], np.nan
+        left, right = middle - self.width / 2, middle + self.width / 2
+        self.ax.fill(
+            *self.xy([left, right, right, left], [low, low, high, high]), **self.face(group)
+        )
+        across = [middle, middle, gap, middle, middle, gap, left, right]
+        ends = [min(inside[0], low), low, gap, high, max(inside[-1], high), gap, median, median]
+        self.ax.plot(
+            *self.xy(across, ends), color=self.colour(group), linewidth=1.2, solid_capstyle="butt"
+        )
+        return float(max(inside[-1], high))
+
+    def violin(self, group: int, values: Array) -> float:
+        """Draw the kernel density over the range of the values; give its top."""
+        if len(values) < 3 or values[0] == values[-1]:
+            return np.nan
+        span, grid = values[-1] - values[0], np.linspace(0, 1, 200)
+        # Evenly spaced quantiles stand for very many values.
+        some = (
+            values[((np.arange(2000) + 0.5) * len(values) / 2000).astype(int)]
+            if len(values) > 2000
+            else values
+        )
+        some = np.r_[some, values[[0, -1]]] if some[0] == some[-1] else some
+        density = scipy.stats.gaussian_kde((some - values[0]) / span)(grid)
+        half, heights = self.width / 2 * density / density.max(), values[0] + span * grid
+        outline = self.places[group] + np.r_[half, -half[::-1]], np.r_[heights, heights[::-1]]
+        self.ax.fill(*self.xy(*outline), **self.face(group))
+        return float(values[-1])
+
+    def swarm(self, samples: Sequence[Array], alpha: float) -> None:
+        """Draw the values, with those that would hide each other set side by side."""
+        pieces = [thinned(values, points_per_group(len(samples))) for values in samples]
+        values, sizes = np.concatenate(pieces), list(map(len, pieces))
+        is_crowded = max(sizes) > 100 or len(pieces) > 30
+        dot = _DOT_INCHES / (2 if is_crowded else 1)
+        room, length = self.xy(*inches(self.ax))
+        step = dot * (np.ptp(self.places) + 1) / room
+        offsets = [_side_by_side(piece, np.ptp(values) * dot / (0.7 * length)) for piece in pieces]
+        across = [
+            place + own * min(step, 0.42 * self.width / np.abs(own).max(initial=0.5))
+            for place, own in zip(self.places, offsets, strict=True)
+        ]
+        self.ax.scatter(
+            *self.xy(np.concatenate(across), values), s=4 if is_crowded else 15, linewidths=0,
+            c=np.repeat([*map(self.colour, range(len(pieces)))], sizes).tolist(), zorder=2,
+            alpha=0.35 if is_crowded else alpha, rasterized=len(values) > 5000,
         )  # fmt: skip
-    x, y = (places + shift, table["estimate"].to_numpy())[turn]
-    x_errors, y_errors = [None, _errors(table)][turn]
-    ax.errorbar(
-        x, y, y_errors, x_errors, fmt="o", color="black", markersize=4.5, capsize=2.5,
-        linewidth=1.2, zorder=3,
-    )  # fmt: skip
-    if letters:
-        _add_letters(ax, letters, upright)
-    caption(ax, key)
-    return ax
+
+    def paths(self, paths: pd.DataFrame, has_points: bool) -> None:
+        """Join each subject's values by a thin line."""
+        alpha = float(np.clip(2.2 / np.sqrt(paths["line"].nunique()), 0.12, 0.45))
+        for _, own in paths.groupby("line"):
+            groups = own["group"].to_numpy()
+            colour = self.colour(groups[0]) if len({*self.codes[groups]}) == 1 else "0.4"
+            values = own["value"].to_numpy()
+            self.ax.plot(self.places[groups], values, c=colour, alpha=alpha, lw=0.7, zorder=1.5)
+        if has_points:
+            colours, across = list(map(self.colour, paths["group"])), self.places[paths["group"]]
+            self.ax.scatter(across, paths["value"], 11, colours, alpha=alpha + 0.25, lw=0, zorder=2)
+
+    def means(self, figure: MeansFigure, code: int) -> Any:
+        """Draw the estimates of one colour, with their error bars."""
+        rows = figure.table[["estimate", "low", "high"]].assign(place=self.places)[
+            self.codes == code
+        ]
+        style: dict[str, Any] = {"color": "black", "linestyle": "", "capsize": 3, "linewidth": 1.1}
+        if figure.is_joined:
+            # A level that has no estimate leaves a gap in the line.
+            levels = figure.along.codes[self.codes == code]
+            rows = rows.set_axis(levels).reindex(range(len(figure.along.labels)))
+            style |= {"color": COLOURS[code % len(COLOURS)], "marker": MARKERS[code % len(MARKERS)]}
+            style |= {"linestyle": "-", "linewidth": 1.6, "elinewidth": 1.2, "markersize": 6}
+            if figure.samples is not None:
+                style |= {"markeredgecolor": "black", "ecolor": "black", "elinewidth": 1}
+        elif figure.kind == "points":
+            room = self.xy(*inches(self.ax))[0] / (np.ptp(self.places) + 1)
+            size = float(np.clip(72 * 0.7 * self.width * room, 5, 26))
+            style |= {"marker": "_" if self.is_upright else "|", "markersize": size}
+            style |= {"markeredgewidth": 1.3}
+            if not figure.has_points:
+                style |= {"color": COLOURS[code], "marker": "o", "markersize": 5}
+        elif figure.kind != "bar":
+            style |= {"marker": "D", "markersize": 4, "markerfacecolor": "white", "capsize": 0}
+            style |= {"linewidth": 1.6}
+        middle, low, high, places = rows.to_numpy().T
+        errors = self.xy(None, np.array([middle - low, high - middle]))
+        return self.ax.errorbar(*self.xy(places, middle), *errors[::-1], zorder=3, **style)
 
 
-def points_key(n_drawn: int, n_rows: int) -> str:
-    """Say that the small points are the observations, or how many of them."""
-    which = "the" if n_drawn == n_rows else f"{n_drawn:,} of the {n_rows:,}"
-    return f"Small points are {which} observations."
-
-
-def _add_letters(ax: Axes, letters: list[str], upright: bool) -> None:
-    """Write the letters clear of the data, and leave the space above the axes to a title."""
-    if upright:
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + (high - low) * max(0.08, 0.25 / inches(ax)[1]))
-    size = type_size(ax, 1 if upright else len(letters))
-    for place, text in enumerate(letters):
-        if upright:
-            ax.text(place, 0.99, text, transform=ax.get_xaxis_transform(), ha="center", va="top")
-        else:
-            ax.text(1.01, place, text, transform=ax.get_yaxis_transform(), va="center", size=size)
-
-
-def plot_interaction(table: pd.DataFrame, response: str, ax: Axes | None, key: str = "") -> Axes:
-    """Draw the first level of the index along the axis, and one line for each of the second."""
-    along, traces = (table.index.get_level_values(level).unique() for level in (0, 1))
-    labels = [plain(label, 16) for label in along]
-    ax = canvas(ax, float(np.clip(4.5 + 0.4 * len(along), 6, 12)), 4.3)
-    width, lines = min(0.08, 0.5 / len(traces)), []
-    for number in range(len(traces)):
-        # A cell that has no estimate leaves a gap in its line.
-        rows = table[table.index.get_level_values(1) == traces[number]].droplevel(1).reindex(along)
-        lines.append(
-            ax.errorbar(
-                np.arange(len(along)) + width * (number - (len(traces) - 1) / 2),
-                rows["estimate"].to_numpy(), _errors(rows), color=COLOURS[number % len(COLOURS)],
-                marker="os^Dv"[number % 5], markersize=5, capsize=2.5, linewidth=1.2,
-            )
-        )  # fmt: skip
-    crowded = len(labels) * (longest(labels) + 2) > 55
-    ax.set_xticks(range(len(along)), labels, rotation=90 if crowded else 0)
-    ax.set(xlabel=plain(along.name), ylabel=plain(response), xlim=(-0.5, len(along) - 0.5))
-    legend(ax, lines, traces, traces.name)
-    caption(ax, key)
-    return ax
+def _side_by_side(ordered: Array, height: float) -> Array:
+    """Put values within `height` of each other in a row, and number them from its middle."""
+    offsets, start = np.empty(len(ordered)), 0
+    while start < len(ordered):
+        end = max(int(np.searchsorted(ordered, ordered[start] + height, "right")), start + 1)
+        row = np.arange(end - start) - (end - start - 1) / 2
+        offsets[start:end] = row[np.argsort(np.abs(row), kind="stable")]
+        start = end
+    return offsets

@@ -15,8 +15,8 @@ from hetanova.render.plots.canvas import (
     COLOURS,
     GUIDE,
     MOST_LABELS,
+    add_caption,
     canvas,
-    caption,
     longest,
     plain,
     rows_canvas,
@@ -41,22 +41,25 @@ def plot_pairs(
     factor: Any,
     procedure: str,
     bars: str,
+    caption: bool = True,
 ) -> Axes:
     """Draw differences or ratios with their intervals. A label is ``(*strata, group1, group2)``."""
     if len(table) > _MOST_ROWS and table["group1"].nunique() > 2:
-        return _plot_pair_grid(table, labels, ax, what, ratio, procedure)
+        return _plot_pair_grid(table, labels, ax, what, ratio, procedure, caption)
     texts = [_pair_label(label, ratio, factor) for label in labels]
     ax, places = rows_canvas(ax, texts), np.arange(len(table))
     reject, untested = table["reject"].fillna(False).to_numpy(bool), table["reject"].isna()
     colours = np.where(reject, COLOURS[0], _GREY)
     ends = table[["ci_low", "estimate", "ci_high"]].to_numpy()
-    with np.errstate(divide="ignore"):
-        finite = np.log(ends) if ratio else ends
-    finite = np.append(finite[np.isfinite(finite)], 0)
+    # A limit of Fieller's interval may be negative. One of zero is the open end of a one-sided one.
+    is_log = ratio and not ((ends[np.isfinite(ends)] < 0).any() or (ends[:, 1] == 0).any())
+    with np.errstate(all="ignore"):
+        finite = np.log(ends) if is_log else ends
+    finite = np.append(finite[np.isfinite(finite)], ratio and not is_log)
     pad = 0.06 * np.ptp(finite) or 1
     limits = np.array([finite.min() - pad, finite.max() + pad])
-    limits = np.exp(limits) if ratio else limits
-    # A one-sided interval runs to the edge.
+    limits = np.exp(limits) if is_log else limits
+    # An open interval runs to the edge.
     low, high = np.clip(ends[:, ::2], *limits).T
     ax.hlines(places, low, high, colors=colours.tolist(), linewidth=1.3)
     ax.scatter(
@@ -69,10 +72,10 @@ def plot_pairs(
         ax.scatter(ends[untested, 1], places[untested], s=26, marker="x", color=_GREY, zorder=3)
         key.append("A cross marks a pair that could not be tested.")
     ax.axvline(int(ratio), **GUIDE)
-    if ratio:
+    if is_log:
         _use_ratio_scale(ax, limits)
     ax.set(xlim=tuple(limits), xlabel=plain(what))
-    caption(ax, " ".join(key))
+    add_caption(ax, " ".join(key), caption)
     return ax
 
 
@@ -85,7 +88,7 @@ def _pair_label(label: tuple[Any, ...], ratio: bool, factor: Any) -> str:
 
 
 def _within(strata: tuple[Any, ...], text: str) -> str:
-    return f"{label_text(strata)}: {text}" if strata else text
+    return f"{', '.join(map(label_text, strata))}: {text}" if strata else text
 
 
 def _use_ratio_scale(ax: Axes, limits: Array) -> None:
@@ -107,13 +110,15 @@ def _plot_pair_grid(
     what: str,
     ratio: bool,
     procedure: str,
+    caption: bool,
 ) -> Axes:
     """Too many pairs for a row each: colour a triangle of them for each family."""
     rows, row_labels = pd.factorize(pd.Series([(*label[:-2], label[-1]) for label in labels]))
     columns, column_labels = pd.factorize(pd.Series([label[-2:-1] for label in labels]))
     shape, estimates = (len(row_labels), len(column_labels)), table["estimate"].to_numpy()
     grid = np.full(shape, np.nan)
-    grid[rows, columns] = np.log(estimates) if ratio else estimates
+    with np.errstate(all="ignore"):
+        grid[rows, columns] = np.log(estimates) if ratio else estimates
     step = -(-max(shape) // (MOST_LABELS // 3))
     is_printed = shape[1] <= _MOST_PRINTED_COLUMNS and shape[0] <= _MOST_ROWS
     down = [_within(row[:-1], label_text(row[-1])) for row in row_labels[::step]]
@@ -159,7 +164,7 @@ def _plot_pair_grid(
     if untested.any():
         ax.scatter(columns[untested], rows[untested], s=2 * size, marker="x", color="black", lw=0.8)
         key.append("A cross marks a pair that could not be tested.")
-    caption(ax, " ".join(key))
+    add_caption(ax, " ".join(key), caption)
     return ax
 
 
@@ -179,6 +184,7 @@ def plot_forest(
     ax: Axes | None,
     *,
     prediction: tuple[float, float] | None = None,
+    caption: bool = True,
 ) -> Axes:
     """Draw each group's interval, sized by its weight, above a diamond for the overall mean."""
     ax = rows_canvas(ax, [*(plain(label, 40) for label in groups.index), "Overall mean"], 0.3)
@@ -201,5 +207,5 @@ def plot_forest(
             )  # fmt: skip
         ax.text(1.01, 1, "Weight", transform=ax.transAxes, va="bottom")
     ax.set_xlabel(plain(what))
-    caption(ax, key)
+    add_caption(ax, key, caption)
     return ax

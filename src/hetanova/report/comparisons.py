@@ -1,0 +1,93 @@
+"""Pairwise comparisons as a figure shows them: letters, or brackets."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from hetanova.arguments import listing
+from hetanova.errors import HetanovaError
+from hetanova.fits.fit import Fit
+from hetanova.postestimation.pairs.pairwise import pairwise
+from hetanova.postestimation.pairs.result import PairwiseResult, bracket_key, letter_key
+from hetanova.render import apa
+from hetanova.render.plots.marks import Bracket
+from hetanova.report import captions
+
+_MOST_LETTERED_GROUPS = 60
+# Of more pairs than the first number, only the significant ones get a bracket.
+_FEW_BRACKETS, _MOST_BRACKETS = 8, 30
+
+
+def _comparisons(fit: Fit, positions: list[int], alpha: float) -> PairwiseResult:
+    """Compare the groups that are drawn, apart from factors that the design always holds fixed."""
+    names, fixed = fit.design.grouping.names, fit.design.term_within(None, None)[1]
+    term = [names[position] for position in positions if position not in fixed]
+    method = "moderated" if fit.method.name == "moderated" else "games_howell"
+    method = "tukey" if fit.method.pools else method
+    return pairwise(fit, method=method, alpha=alpha, term=term)
+
+
+def _mismatch(argument: str, table: pd.DataFrame) -> HetanovaError:
+    return HetanovaError(
+        f"{argument} must come from pairwise() on this model's response, for the groups that are "
+        f"drawn: {listing(table.index)}."
+    )
+
+
+def with_letters(
+    fit: Fit, table: pd.DataFrame, positions: list[int], pairs: bool | PairwiseResult, alpha: float
+) -> tuple[pd.DataFrame, str]:
+    """Add a column of letters to the table, and give the words that explain them."""
+    if not isinstance(pairs, PairwiseResult):
+        if not pairs or len(table) > _MOST_LETTERED_GROUPS:
+            return table, ""
+        pairs = _comparisons(fit, positions, alpha)
+    key = letter_key(pairs)
+    if key.response != fit.dataset.response or key.letters.index.tolist() != table.index.tolist():
+        raise _mismatch("letters", table)
+    return table.assign(letters=key.letters.to_numpy()), key.caption
+
+
+def bracketed_pairs(
+    fit: Fit,
+    table: pd.DataFrame,
+    positions: list[int],
+    pairs: bool | PairwiseResult | None,
+    stars: bool,
+    alpha: float,
+) -> tuple[list[Bracket], str]:
+    """Give the brackets, by rows of the table, and the words that explain them."""
+    if not isinstance(pairs, PairwiseResult):
+        if not pairs:
+            return [], ""
+        pairs = _comparisons(fit, positions, alpha)
+    key, rows = bracket_key(pairs), {label: row for row, label in enumerate(table.index)}
+    is_known = all(label in rows for label in [*key.pairs["first"], *key.pairs["second"]])
+    if key.response != fit.dataset.response or key.factors != table.index.names or not is_known:
+        raise _mismatch("brackets", table)
+    n_panels = max(len(fit.design.responses), 1)
+    is_complete = len(key.pairs) <= n_panels * (
+        _FEW_BRACKETS if pairs.control is None else _MOST_BRACKETS
+    )
+    shown = key.pairs if is_complete else key.pairs[key.pairs["reject"]]
+    if len(shown) > _MOST_BRACKETS * n_panels:
+        raise HetanovaError(
+            f"{len(shown):,} pairs differ, and a figure has room for {_MOST_BRACKETS} brackets. "
+            "Pass the comparisons as letters=, or make fewer with control= or by=."
+        )
+    levels = captions.star_levels(pairs.alpha)
+
+    def text(pvalue: float, reject: bool) -> str:
+        if not stars:
+            return apa.p_value(pvalue)
+        return "*" * max(1, sum(pvalue <= level for level in levels)) if reject else "ns"
+
+    brackets = [
+        Bracket(rows[first], rows[second], text(pvalue, reject))
+        for first, second, pvalue, reject in shown[
+            ["first", "second", "pvalue", "reject"]
+        ].itertuples(index=False)
+    ]
+    return brackets, captions.brackets(
+        key.caption, pairs.alpha, stars and bool(brackets), is_complete
+    )
