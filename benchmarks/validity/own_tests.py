@@ -1,7 +1,8 @@
-"""The sizes, power and speed of `profile` and `skew_adjusted`, and the sizes of the rank tests.
+"""The sizes, power and speed of hetanova's own tests, and the sizes of the rank tests.
 
-None of these designs, and no shape but the normal, was used to choose a constant. Name parts to
-run only those: ``python benchmarks/validity/own_tests.py size skew``.
+No shape but the normal was used to choose a constant, nor any design but the hard ones, for
+`calibrated`. Name parts to run only those:
+``python benchmarks/validity/own_tests.py size skew``.
 """
 
 import sys
@@ -10,7 +11,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 import hetanova as ha
 from hetanova.arrays import Moments, Samples
@@ -19,17 +20,21 @@ from hetanova.oneway.brunner_munzel import brunner_munzel
 from hetanova.oneway.profile import profile, skew_adjusted
 from hetanova.oneway.ranks import kruskal
 from hetanova.oneway.relative_effects import rank_anova, relative_effects
-from hetanova.oneway.unweighted import mehrotra
-from hetanova.oneway.welch import welch
+from hetanova.oneway.unweighted import classic, mehrotra
+from hetanova.oneway.welch import moderated, welch
 from null_data import DATA, draw_rows, normal_moments, random_designs, reporting_shapes
 
 NORMAL = reporting_shapes()["normal"]
 
 
+def hard_designs():
+    table = pd.read_csv(DATA / "hard_designs.csv")[["nobs", "variances"]].to_numpy()
+    return [(np.array(n.split(), int), np.array(v.split(), float)) for n, v in table]
+
+
 def small_designs():
     """The hard designs whose groups all have three rows or more, and 30 random ones."""
-    table = pd.read_csv(DATA / "hard_designs.csv")[["nobs", "variances"]].to_numpy()
-    hard = [(np.array(n.split(), int), np.sqrt(np.array(v.split(), float))) for n, v in table]
+    hard = [(nobs, np.sqrt(variances)) for nobs, variances in hard_designs()]
     drawn = random_designs(101, 30, [3, 3, 4, 5, 8, 20, 40], (2, 3, 3, 4, 5, 8, 12), sd_ratio=8)
     return [design for design in hard if design[0].min() >= 3] + drawn
 
@@ -155,6 +160,128 @@ def limits(runs=20_000):
     show("Size with standard deviations 3, 1, 1", pd.DataFrame(rows).T)
 
 
+def held_out_designs(count=40):
+    """Random designs that played no part in the choice of the test's constants."""
+    rng, designs = np.random.default_rng(20_000), []
+    for number in range(count):
+        k = rng.choice([2, 3, 3, 4, 5, 6, 8, 12, 20])
+        sizes = [3, 3, 4, 5, 6, 8, 12, 20] if number % 2 else [2, 2, 3, 4, 5, 8, 12]
+        designs.append([rng.choice(sizes, k), np.exp(rng.normal(0, rng.choice([0.3, 1, 2]), k))])
+    return designs
+
+
+def rates(designs, means=None, **options):
+    rows = []
+    for seed, (nobs, variances) in enumerate(designs):
+        own_means = means and means(nobs, variances, np.random.default_rng(seed))
+        result = ha.simulate(
+            nobs,
+            variances,
+            own_means,
+            ["calibrated", "parametric_bootstrap"],
+            n_runs=20_000,
+            rng=seed,
+            progress=False,
+            **options,
+        )
+        rows.append(result.summary_frame()["rate"])
+    return pd.DataFrame(rows).reset_index(drop=True)
+
+
+def distant_means(nobs, variances, rng):
+    """Means in a random direction, far enough apart for middling power."""
+    means, weights = rng.normal(size=len(nobs)), nobs / variances
+    noncentrality = weights @ (means - np.average(means, weights=weights)) ** 2
+    return means * np.sqrt((12 + 6 * np.sqrt(len(nobs) - 1)) / noncentrality)
+
+
+def show_calibration(name, designs):
+    sizes, strict = rates(designs), rates(designs, alpha=0.01)
+    from_three = sizes[[nobs.min() >= 3 for nobs, _ in designs]]
+    skewed = rates(designs, distribution="lognormal")
+    table = {
+        "mean distance from 0.05": (sizes - 0.05).abs().mean(),
+        "least size": sizes.min(),
+        "largest size": sizes.max(),
+        "least size, every n >= 3": from_three.min(),
+        "largest size, every n >= 3": from_three.max(),
+        "mean size-adjusted power": rates(designs, distant_means, size_adjusted=True).mean(),
+        "mean distance from 0.01": (strict - 0.01).abs().mean(),
+        "largest size at 0.01": strict.max(),
+        "lognormal: mean size": skewed.mean(),
+        "lognormal: largest size": skewed.max(),
+    }
+    print(f"{len(designs)} {name} designs\n{pd.DataFrame(table).T.round(4).to_string()}")
+    for which in (sizes["calibrated"].idxmin(), sizes["calibrated"].idxmax()):
+        nobs, variances = designs[which]
+        print(f"  size {sizes['calibrated'][which]:.4f}: n {nobs}, variances {variances.round(2)}")
+
+
+def calibration():
+    show_calibration("hard", hard_designs())
+    show_calibration("held-out", held_out_designs())
+
+
+def moderated_rates(rng, nobs, runs=20_000):
+    """Give the size at three patterns of variances, and the power over the classic test's."""
+    k, total = len(nobs), nobs.sum()
+    patterns = {
+        "equal": np.ones(k),
+        "3 to 1": np.linspace(3, 1, k),
+        "one of 4": np.r_[4, [1] * (k - 1)],
+    }
+    row = {
+        name: (moderated(normal_moments(rng, nobs, sds, runs)).pvalue <= 0.05).mean()
+        for name, sds in patterns.items()
+    }
+    critical = stats.f.isf(0.05, k - 1, total - k)
+    needed = optimize.brentq(lambda nc: stats.ncf.sf(critical, k - 1, total - k, nc) - 0.8, 1, 500)
+    null = normal_moments(rng, nobs, np.ones(k), runs)
+    for name, shape in ("all differ", np.arange(k)), ("one differs", np.eye(k)[0]):
+        means = shape - nobs @ shape / total
+        moments = null._replace(means=null.means + means * np.sqrt(needed / (nobs @ means**2)))
+        powers = [(test(moments).pvalue <= 0.05).mean() for test in (moderated, classic)]
+        row[f"power, {name}"] = powers[0] / powers[1]
+    return row
+
+
+def moderation():
+    """The smallest group comes first, so it is the one that varies most, and that differs."""
+    rng = np.random.default_rng(7)
+    kinds = {
+        "3 to 8 groups of one size": [[n] * k for k in range(3, 9) for n in (3, 4, 5, 6)],
+        "9 to 20 groups of one size": [[n] * k for k in (9, 10, 14, 17, 20) for n in (3, 4, 5, 6)],
+        "3 to 8 groups, sizes 3 to 6 mixed": [
+            np.sort(rng.integers(3, 7, k)) for k in [*range(3, 9)] * 4
+        ],
+        "two groups": [[n, n] for n in (3, 4, 5, 6)],
+        "groups of two": [[2] * k for k in (3, 8, 20, 40)],
+        "unlike sizes": [[2, 5, 5], [3, 9, 9], [3, 20, 20], [3, 3, 12], [5, 30, 30, 30]],
+    }
+    for kind, designs in kinds.items():
+        table = pd.DataFrame([moderated_rates(rng, np.array(nobs)) for nobs in designs])
+        show(f"moderated: {kind}", table.agg(["min", "max"]))
+    skewed = [
+        draw_rows(rng, reporting_shapes()["lognormal 1"], [4] * 5, sds, 20_000)
+        for sds in ([1] * 5, np.linspace(3, 1, 5))
+    ]
+    found = [
+        (pd.DataFrame(pvalues_of(s, moderated, classic, welch)) <= 0.05).mean() for s in skewed
+    ]
+    show("Five lognormal groups of 4", dict(zip(["equal", "3 to 1"], found, strict=True)))
+
+
+def one_differs(runs=10_000):
+    """The power at equal variances when one mean lies far from the rest."""
+    rng, rows = np.random.default_rng(8), {}
+    for k, n, distance in (8, 3, 2.9), (5, 6, 1.7), (3, 20, 0.85):
+        moments = normal_moments(rng, np.full(k, n), np.ones(k), runs)
+        moments = moments._replace(means=moments.means + distance * np.eye(k)[0])
+        tests = classic, welch, moderated, profile
+        rows[f"{k} groups of {n}"] = {t.__name__: (t(moments).pvalue <= 0.05).mean() for t in tests}
+    show("Power when one group differs", rows)
+
+
 def speed():
     warnings.simplefilter("ignore", ha.HetanovaWarning)
     for nobs in [20, 20, 20], [5, 20, 20], [3, 3, 3], [5] * 12:
@@ -172,6 +299,17 @@ def speed():
 
 
 if __name__ == "__main__":
-    for part in size, power, skew, limits, terms, ranks, speed:
+    for part in (
+        moderation,
+        calibration,
+        size,
+        power,
+        one_differs,
+        skew,
+        limits,
+        terms,
+        ranks,
+        speed,
+    ):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -1,20 +1,23 @@
-"""How often each repeated-measures test rejects a true hypothesis, at a nominal 0.05.
+"""Repeated measures and MANOVA: the tests' sizes and power, their notes, pairs and effect sizes.
 
-Twelve split-plot designs show the sizes, also for a MANOVA of the same measurements. Random designs
-then show how well the "liberal" notes pick out the sizes that are too large. Add --bootstrap for
-the parametric bootstrap, which is slow, or --tiny for designs with a group of two to five.
+Name parts to run only those: ``python benchmarks/validity/repeated_size.py sizes notes``. The part
+`bootstrap` is slow, and runs only if it is named.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from hetanova.multivariate.vector_methods import VECTOR_METHODS
+import hetanova as ha
+from hetanova.diagnostic import with_code
+from hetanova.diagnostics.multivariate import auto_vector_method, vector_test_notes
+from hetanova.multivariate.vector_methods import ADD_SQUARES, VECTOR_METHODS, obstacle
 from hetanova.multivariate.vector_moments import VectorContrast, VectorMoments
 
 RUNS = 10_000
-CLOSED_FORM = [name for name, method in VECTOR_METHODS.items() if not method.options]
+CLOSED_FORM = ["auto", *(name for name, method in VECTOR_METHODS.items() if not method.options)]
 
 
 def covariance(shape, p):
@@ -67,21 +70,32 @@ def experiments(design, runs, rng, skewed=False):
     return VectorMoments(np.array(nobs, float), means, roots)
 
 
+def method_for(name, nobs, contrast, one_unit=True):
+    return (
+        auto_vector_method(nobs, contrast, one_unit)[0] if name == "auto" else VECTOR_METHODS[name]
+    )
+
+
 @np.errstate(all="ignore")
-def sizes(designs, methods, runs, skewed=False, **options):
-    """Give each test's size, and the share of 20 of the experiments in which it has a note."""
+def rates(designs, methods, runs, skewed=False, n_noted=0, **options):
+    """Give each test's size, and the share of `n_noted` experiments that call it liberal."""
     rows = []
     for number, design in enumerate(designs):
         batch = experiments(design, runs, np.random.default_rng(number), skewed)
-        some = [batch._replace(means=batch.means[i], roots=batch.roots[i]) for i in range(20)]
+        some = [batch._replace(means=batch.means[i], roots=batch.roots[i]) for i in range(10)]
         for term, contrast in terms(len(design[0]), design[3]).items():
-            for method in (VECTOR_METHODS[name] for name in methods):
-                is_refused = term == "MANOVA" and method.adds_measurements
-                if is_refused or method.obstacle(some[0], contrast, design[0]):
+            for name in methods:
+                one_unit = term != "MANOVA"
+                method = method_for(name, batch.nobs, contrast, one_unit)
+                is_refused = not one_unit and method.name in ADD_SQUARES
+                if is_refused or obstacle(method, some[0], contrast, design[0]):
                     continue
                 size = (method.test(batch, contrast, **options).pvalue <= 0.05).mean()
-                noted = np.mean([method.is_liberal(one, contrast) for one in some])
-                rows.append((number, term, method.name, size, noted))
+                said = (
+                    vector_test_notes(method, one, contrast, 0, one_unit) for one in some[:n_noted]
+                )
+                noted = sum(bool(with_code(each, "liberal")) for each in said) / max(n_noted, 1)
+                rows.append((number, term, name, size, noted))
     return pd.DataFrame(rows, columns=["design", "term", "method", "size", "noted"])
 
 
@@ -115,18 +129,118 @@ def show_notes(table):
     print(f"Notes on random designs\n{pd.concat(parts, axis=1).round(3).to_string()}")
 
 
+def sizes():
+    show_ranges("Normal data", rates(DESIGNS, CLOSED_FORM, RUNS))
+    robust = ["anova_type", "kenward_roger", "greenhouse_geisser"]
+    show_ranges("Exponential errors", rates(DESIGNS, robust, RUNS, skewed=True))
+
+
+def bootstrap():
+    stream = np.random.default_rng(0)
+    found = rates(DESIGNS, ["parametric_bootstrap"], 1000, n_resamples=99, rng=stream)
+    show_ranges("The bootstrap", found)
+
+
+def notes():
+    methods = ["auto", "anova_type", "kenward_roger", "welch", "huynh_feldt", "pillai"]
+    show_notes(rates(random_designs(24, seed=2), methods, 2000, n_noted=5))
+    found = rates(random_designs(24, seed=3, tiny=True), ["anova_type"], 2000, n_noted=1)
+    show_ranges("A group of two to five", found)
+    show_notes(found)
+
+
+def power():
+    """Two quiet groups of 15 differ by one of their standard deviations."""
+    contrast, rows = terms(3, 4)["group"], {}
+    for sd in 1, 4:
+        design = (15, 15, 15), (1, 1, sd**2), ["spherical"] * 3, 4
+        batch = experiments(design, RUNS, np.random.default_rng(0))
+        batch.means[:, 0] += 1
+        rows[f"SDs 1, 1, {sd}"] = {
+            name: (
+                method_for(name, batch.nobs, contrast).test(batch, contrast).pvalue <= 0.05
+            ).mean()
+            for name in ("auto", "anova_type", "classic")
+        }
+    print(f"Power between subjects\n{pd.DataFrame(rows).round(3)}\n")
+
+
+def family_errors(shape, p, n, rng, runs=20_000):
+    y = rng.normal(size=(runs, n, p)) @ np.linalg.cholesky(covariance(shape, p)).T
+    largest = np.zeros(runs)
+    for first, second in zip(*np.triu_indices(p, 1), strict=True):
+        change = y[..., second] - y[..., first]
+        largest = np.maximum(largest, np.abs(change.mean(1)) / change.std(1, ddof=1) * np.sqrt(n))
+    # Every pair has n - 1 df, so one data set shows the critical value for all. Holm's adjustment
+    # makes a false finding exactly when Bonferroni's does.
+    res, errors = pd.DataFrame(y[0]).hetanova.repeated(list(range(p)), within="occasion"), {}
+    for method, options in {
+        "games_howell": {},
+        "dunnett_t3": {},
+        "welch_t": {"adjust": "bonferroni"},
+    }.items():
+        found = res.pairwise(method, **options)
+        row = found.summary_frame().iloc[0]
+        rate = (largest > (row["ci_high"] - row["estimate"]) / row["se"]).mean()
+        errors[method] = f"{rate:.3f}{'*' if with_code(found.notes, 'liberal') else ' '}"
+    return errors
+
+
+def pairs():
+    """How often paired comparisons hold a false finding. A star marks a note that says so."""
+    stream = np.random.default_rng(1)
+    designs = [(s, p, n) for s in ("spherical", "fanning") for p in (3, 5, 8) for n in (6, 12, 24)]
+    index = pd.MultiIndex.from_tuples(designs, names=["covariance", "occasions", "subjects"])
+    print(pd.DataFrame([family_errors(*design, stream) for design in designs], index).to_string())
+
+
+def population_shares(nobs, means, covariances):
+    """Set each term's sum of squares, on the true means, against each measure's total."""
+    k, p = means.shape
+    average, differences = np.ones((1, p)) / np.sqrt(p), np.linalg.svd(np.ones((1, p)))[2][1:]
+    groups, shares = np.diff(np.eye(k), axis=0), {}
+    parts = {
+        "g": (groups, average),
+        "t": (np.ones((1, k)), differences),
+        "g:t": (groups, differences),
+    }
+    for term, (between, within) in parts.items():
+        d = between @ means @ within.T
+        squares = np.trace(d.T @ np.linalg.solve(between / nobs @ between.T, d))
+        totals = {
+            "eta_squared": within,
+            "omega_squared": within if term == "g" else np.eye(p),
+            "generalized_omega_squared": np.eye(p),
+        }
+        for measure, rows in totals.items():
+            error = nobs @ np.trace(rows @ covariances @ rows.T, axis1=1, axis2=2)
+            shares[term, measure] = squares / (squares + error)
+    return shares
+
+
+def coverage(design, rng, runs=200):
+    nobs, ratios, shapes, p = design
+    covariances = np.array([r * covariance(s, p) for r, s in zip(ratios, shapes, strict=True)])
+    means, groups = rng.normal(size=(len(nobs), p)), np.repeat(np.arange(len(nobs)), nobs)
+    truths = pd.Series(population_shares(np.array(nobs), means, covariances))
+    roots, covered = np.linalg.cholesky(covariances), 0
+    for _ in range(runs):
+        y = means[groups] + (roots[groups] @ rng.normal(size=(len(groups), p, 1)))[..., 0]
+        res = pd.DataFrame(y).assign(g=groups).hetanova.repeated(list(range(p)), None, "t", "g")
+        found = pd.concat({term: res.effect_size(term=term) for term in ("g", "t", "g:t")})
+        found = found.loc[truths.index]
+        covered += (found["ci_low"] <= truths) & (truths <= found["ci_high"])
+    return covered / runs
+
+
+def effects():
+    """How often an effect size's 95% interval covers the population's value."""
+    stream = np.random.default_rng(0)
+    print(pd.DataFrame({str(d[0]): coverage(d, stream) for d in DESIGNS[::3]}).to_string())
+
+
 if __name__ == "__main__":
-    if "--bootstrap" in sys.argv:
-        stream = np.random.default_rng(0)
-        found = sizes(DESIGNS, ["parametric_bootstrap"], 1000, n_resamples=99, rng=stream)
-        show_ranges("Normal data", found)
-        print(found.round(3).to_string())
-    elif "--tiny" in sys.argv:
-        found = sizes(random_designs(40, seed=3, tiny=True), ["anova_type"], 4000)
-        show_ranges("A group of two to five", found)
-        show_notes(found)
-    else:
-        show_ranges("Normal data", sizes(DESIGNS, CLOSED_FORM, RUNS))
-        robust = ["anova_type", "kenward_roger", "greenhouse_geisser"]
-        show_ranges("Exponential errors", sizes(DESIGNS, robust, RUNS, skewed=True))
-        show_notes(sizes(random_designs(40, seed=2), CLOSED_FORM, 4000))
+    warnings.simplefilter("ignore", ha.HetanovaWarning)
+    for part in sizes, notes, power, pairs, effects, bootstrap:
+        if part.__name__ in sys.argv or (len(sys.argv) == 1 and part is not bootstrap):
+            part()

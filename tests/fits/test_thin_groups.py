@@ -119,3 +119,9 @@ def test_a_normalised_control_is_exact(scale):
     assert with_code(pairs.notes, "exact_group")
     pooled = frame.hetanova.anova("y", "g", thin_groups="pool")
     assert with_code(pooled.notes, "borrowed_variance")
+
+
+def test_one_row_against_a_group_is_the_pooled_t_test():
+    res = frame_of(a=[5], b=[1, 2, 4, 7]).hetanova.fit("y ~ g", thin_groups="pool")
+    expected = stats.ttest_ind_from_stats(5, 0, 1, 3.5, 7**0.5, 4).pvalue
+    assert [res.f_pvalue, res.pvalues.iloc[1]] == close([expected] * 2)

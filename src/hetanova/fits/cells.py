@@ -210,6 +210,10 @@ class CellFit(Fit, tag="cell_fit"):
         if method.moderates:
             limit = most_df(self._tested.variances, self._tested.nobs - 1)
             return estimates._replace(df=np.minimum(estimates.df, limit))
+        if not self.group_moments.variances.all():
+            estimates = estimates._replace(
+                df=np.minimum(estimates.df, (self.group_moments.nobs - 1).sum())
+            )
         if not method.df_from_sizes:
             return self._if_errors_known(estimates)
         alike = group_moments._replace(variances=group_moments.nobs / self.group_moments.nobs)
@@ -383,6 +387,8 @@ class CellFit(Fit, tag="cell_fit"):
     def _result(
         self, method: Method, outcome: Outcome, hypothesis: str, notes: Iterable[str]
     ) -> AnovaResult:
+        if not method.on_samples:
+            outcome = thin.within_residual_df(outcome, self.group_moments)
         if math.isnan(outcome.pvalue) or math.isnan(outcome.statistic):
             reasons = [note for note, applies in outcome.notes if applies]
             raise NotApplicableError(method.failure(reasons))

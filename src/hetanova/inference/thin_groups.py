@@ -16,6 +16,7 @@ from hetanova.arguments import listing
 from hetanova.arrays import Array, GroupMoments
 from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError
+from hetanova.inference.outcome import Outcome, f_outcome
 
 THIN_GROUPS = ("raise", "pool")
 POOLING_ADVICE = 'thin_groups="pool" lets such a group borrow the pooled variance.'
@@ -109,6 +110,15 @@ def with_borrowed_variances(group_moments: GroupMoments, thin: Array) -> GroupMo
     nobs = np.where(thin, total / thin.sum(-1, keepdims=True) + 1, group_moments.nobs)
     variances = np.where(thin, pooled * nobs / group_moments.nobs, group_moments.variances)
     return group_moments._replace(nobs=nobs, variances=variances)
+
+
+def within_residual_df(outcome: Outcome, group_moments: GroupMoments) -> Outcome:
+    """Hold an F test to N - k df. A borrowed variance would count the lenders' df a second time."""
+    if outcome.df_denom is None or group_moments.variances.all():
+        return outcome
+    limit = np.where(group_moments.variances.all(-1), np.inf, (group_moments.nobs - 1).sum(-1))
+    capped = f_outcome(outcome.statistic, outcome.df_num, np.minimum(outcome.df_denom, limit))
+    return capped._replace(notes=outcome.notes)
 
 
 def with_exact_means(group_moments: GroupMoments, exact: Array) -> GroupMoments:

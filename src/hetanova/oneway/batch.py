@@ -11,7 +11,7 @@ from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.inference.method import Method
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling.options import Schedule
-from hetanova.inference.thin_groups import exact_groups
+from hetanova.inference.thin_groups import exact_groups, within_residual_df
 
 
 @np.errstate(all="ignore")
@@ -28,7 +28,8 @@ def run_batch(
     The moments are the method's own, perhaps trimmed. A simulated method needs `sampling`, and
     data sets that all have the same group sizes. `pool_thin` is ``thin_groups="pool"``.
     """
-    if not group_moments.variances.all():
+    given = group_moments
+    if not given.variances.all():
         exact = exact_groups(group_moments) & (method.summarize is None)
         group_moments = method.tested(group_moments, exact, pool_thin and method.batch is None)
     testable = method.needs.met(group_moments)
@@ -45,6 +46,8 @@ def run_batch(
         outcome = method.batch(data, *sampling)
     else:
         outcome = method.test(data, **method.test_options(options))
+        if not (method.on_samples or given.variances.all()):
+            outcome = within_residual_df(outcome, given.select(cases))
 
     def placed(values: Any, filler: Any = np.nan) -> Array:
         full = np.full(len(testable), filler)
