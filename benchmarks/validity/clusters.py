@@ -53,7 +53,7 @@ def run(name, draw, shift, n_runs):
         fits = [frame.hetanova.fit("y ~ C(g)", **options) for frame in (null, moved)]
         pvalues = [fits[0].f_pvalue, classic(null, False), classic(null, True)]
         pvalues += [fits[1].f_pvalue, classic(moved, True)]
-        noted = bool(fits[0].omnibus.notes)
+        noted = fits[0].report() != fits[0].report(notes=False)
         found.append([*np.less(pvalues, 0.05), fits[0].pvalues.iloc[1] >= 0.05, noted])
     print(f"| {name} | " + " | ".join(f"{rate:.3f}" for rate in np.mean(found, 0)) + " |")
 

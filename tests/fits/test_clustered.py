@@ -161,3 +161,11 @@ def test_the_follow_ups_work_and_survive_saving():
     assert np.isfinite(intervals[0].to_numpy()).all()
     pd.testing.assert_frame_equal(*intervals)
     assert res.plot(term="dose") is not None
+
+
+def test_skewed_clusters_get_a_note_that_survives_saving():
+    df = litters(8, 24)
+    levels = np.exp(2 * np.random.default_rng(0).normal(size=24))
+    skewed = df.assign(y=df["y"] / 10 + levels[df["unit"]]).hetanova.fit("y ~ g", cluster="unit")
+    assert "skewed" in pickle.loads(pickle.dumps(skewed)).report()
+    assert "skewed" not in df.hetanova.fit("y ~ g", cluster="unit").report()

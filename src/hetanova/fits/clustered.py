@@ -19,6 +19,7 @@ from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear import NewRows, as_linear
 from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, residual_skew, residual_skew_notes
 from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.coefficient_rows import CoefficientRegression, KeptColumns
@@ -39,13 +40,14 @@ _FEWEST_DF = 4
 
 @dataclass(frozen=True)
 class CellResiduals(Stored, tag="cell_residuals"):
-    """Each cell's residual SD at weight 1 with its df, and its SD as the rows were weighted."""
+    """Each cell's residual SD at weight 1 with its df, and its SD over the rows as they are."""
 
     unit_sds: Array
     df: Array
     sds: Array
     rsquared: float
     llf: float
+    diagnostics: tuple[str, ...]
 
 
 class ClusteredFit(CoefficientFit, tag="clustered_fit"):
@@ -132,9 +134,13 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
             return ""
         text = (
             f"This rests on fewer than {_FEWEST_DF} degrees of freedom, because few values of "
-            f"{self._units} decide it. Its p-value and interval can be off in either direction."
+            f"{self._units} decide it. So it has little power, and its p-value is only rough. "
         )
-        return Diagnostic("few_clusters", text, Severity.CAUTION)
+        return Diagnostic("few_clusters", (text + self._model_instead).strip(), Severity.CAUTION)
+
+    def residual_diagnostics(self) -> list[str]:
+        """Say if the clusters' mean residuals are skewed."""
+        return list(self.regression.cells.diagnostics)
 
     def row_diagnostics(self, matrix: Array) -> list[str]:
         """Mark the rows that few clusters decide."""
@@ -225,7 +231,8 @@ def _fit(columns: KeptColumns, cluster: Any, weights: Any) -> tuple[Cr2, CellRes
     design, response = columns.matrix.rows(cells, z), rows.values - columns.origin
     model = Cr2.of_rows(design, response, precisions, clusters)
 
-    squares = ((response - design @ model.coefficients) / model.unit) ** 2
+    residuals = (response - design @ model.coefficients) / model.unit
+    squares = residuals**2
     leverages = ((design @ model.transform) ** 2).sum(1) * precisions / precisions.max()
     free = np.bincount(cells, 1 - leverages)
     free[free < 1e-8] = np.nan
@@ -239,7 +246,21 @@ def _fit(columns: KeptColumns, cluster: Any, weights: Any) -> tuple[Cr2, CellRes
         np.sqrt(np.bincount(cells, squares) / free) * model.unit,
         float(1 - ssr / (precisions @ about**2)),
         float(np.log(precisions).sum() - count * (spread + 1)) / 2,
+        _skew_diagnostics(columns, residuals * np.sqrt(precisions), clusters),
     )
+
+
+def _skew_diagnostics(columns: KeptColumns, residuals: Array, clusters: Array) -> tuple[str, ...]:
+    """Measure the skew of the clusters' means, within the levels of the first factor."""
+    rows = columns.dataset.rows("cluster=")
+    means = np.bincount(clusters, residuals) / np.bincount(clusters)
+    if len(means) > MOST_ROWS_IN_ALL or np.abs(means).max() <= 1e-10 * np.abs(residuals).max():
+        return ()
+    groups = np.arange(len(means)) % 2
+    if rows.grouping.factors:
+        groups[clusters] = rows.grouping.cells[rows.codes, 0]
+    subject = "The residuals" if len(means) == len(residuals) else "The clusters' mean residuals"
+    return tuple(residual_skew_notes(residual_skew(means, groups), subject))
 
 
 def _read_weights(column: pd.Series, name: Any) -> Array:

@@ -56,7 +56,7 @@ RECORDS = {
     "mixed_fit": _keys("method options model"),
     "clustered_fit": _keys("cluster weights fitted"),
     "cr2": _keys("coefficients transform unit meat exact adjusted basis starts"),
-    "cell_residuals": _keys("unit_sds df sds rsquared llf"),
+    "cell_residuals": _keys("unit_sds df sds rsquared llf diagnostics"),
     "vector_fit": _keys("method options"),
     "prediction": _keys(
         "predicted_mean var_pred_mean var_resid df variance_df row_labels dist in_new_cells"
