@@ -17,9 +17,10 @@ from hypothesis import strategies as st
 
 import hetanova as ha
 from hetanova.api.model import design_of
-from hetanova.data.engines.aggregation import aggregate_products
-from hetanova.data.engines.frame import Engine
-from hetanova.formula.expressions import Expression, parse_code
+from hetanova.data.engines.aggregation import aggregate
+from hetanova.data.engines.engine_frame import Engine
+from hetanova.formula.expressions import Expression
+from hetanova.formula.syntax import parse_code
 from hetanova.formula.translation import translate
 from hetanova.sscp import CellSSCP
 from support import assert_small_welch, close, numbers, refused, small
@@ -284,8 +285,9 @@ def test_a_frame_in_memory_comes_into_pandas_whole(name):
 def products_of(native, covariates, factors, missing="drop"):
     engine = Engine(native)
     columns = [translate(Expression(parse_code(c), {}), engine, True) for c in ["y", *covariates]]
-    parts = columns[0], [engine.column(name) for name in factors], columns[1:]
-    return aggregate_products(engine, *parts, missing)
+    labels = [engine.column(name) for name in factors]
+    grouping, sums, n_dropped = aggregate(engine, [*columns[1:], columns[0]], labels, missing)
+    return grouping, sums.group_moments(), sums.products(), n_dropped
 
 
 @pytest.mark.parametrize(("factors", "offset"), [(["g"], 0), (["g"], 1e9), ([], 1e9)])

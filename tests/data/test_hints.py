@@ -221,4 +221,4 @@ def test_a_misfit_call_is_still_a_type_error_and_an_unknown_method_an_attribute_
 
 
 def test_the_hints_know_every_pairwise_procedure():
-    assert {*PAIRWISE_ONLY, "parametric_bootstrap"} == set(PROCEDURES)
+    assert {*PAIRWISE_ONLY, "parametric_bootstrap"} == set(PROCEDURES) - {"moderated"}

@@ -10,8 +10,10 @@ import patsy
 import polars as pl
 import pytest
 
-from hetanova.formula.expressions import Expression, parse_code
-from hetanova.formula.frames import coding_arguments, new_rows
+from hetanova.design.new_rows import new_rows
+from hetanova.formula.codings import coding_arguments
+from hetanova.formula.expressions import Expression
+from hetanova.formula.syntax import parse_code
 from hetanova.storage.codec import _decode, _encode
 from support import close, refused
 

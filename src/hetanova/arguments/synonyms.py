@@ -22,6 +22,7 @@ _OTHER_NAMES = {
     "kruskal": "kw kruskalwallis kruskaltest mannwhitney wilcoxon nonparametric",
     "normal_scores": "vanderwaerden waerden vw",
     "trimmed_welch": "yuen t1way trimmed",
+    "moderated": "limma ebayes empiricalbayes smyth",
     "games_howell": "gh pairwisegameshowell",
     "tukey": "hsd tukeyhsd tukeykramer pairwisetukey pairwisetukeyhsd classic",
     "dunnett_t3": "t3 dunnettst3",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+import sys
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ Fetch = Callable[[Any], Any]
 
 _BYTE_ORDER_MARKS = {"\ufeff": "utf-8-sig", "ï»¿": "utf-8-sig", "ÿþ": "utf-16", "þÿ": "utf-16"}
 _SEPARATORS = ";\t|,"
+_ENGINES = ("polars", "pyarrow", "duckdb", "dask", "pyspark", "narwhals")
 
 
 def as_names(names: Any) -> list[Any]:
@@ -132,3 +134,14 @@ def _separator_around(name: str, text: str, alone: bool = False) -> str | None:
         if len(parts) > 1 and (name in parts or (alone and separator != ",")):
             return separator
     return None
+
+
+def is_engine_frame(data: Any) -> bool:
+    """Tell whether this is a table of Polars, Arrow, DuckDB, Dask or Spark."""
+    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | Mapping | list | tuple | str):
+        return False
+    if not any(name in sys.modules for name in _ENGINES):
+        return False
+    import narwhals.stable.v2 as nw
+
+    return isinstance(nw.from_native(data, pass_through=True), nw.DataFrame | nw.LazyFrame)

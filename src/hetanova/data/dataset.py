@@ -13,14 +13,14 @@ import pandas as pd
 from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.columns import Fetch
-from hetanova.data.groupstats import GroupStats, Parts, has_sizes, parts_of
+from hetanova.data.conversion import as_series
+from hetanova.data.covariates import Covariates
+from hetanova.data.groupstats import GroupStats, StatsParts, has_sizes, parts_of
 from hetanova.data.hints import doubtful_labels, empty_column, left_out
 from hetanova.data.labels import Factor, Grouping, as_index, code_labels, cross
-from hetanova.data.response import as_series
 from hetanova.data.rows import Rows
 from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.formula.covariates import Covariates
 from hetanova.sscp import CellSSCP
 from hetanova.storage import Record
 
@@ -32,7 +32,7 @@ LAZY = (
 )
 
 
-class Split(NamedTuple):
+class FinerCells(NamedTuple):
     """Finer cells. Their first factor numbers the cells that they came from.
 
     `codes` gives each row's finer cell, where there are rows.
@@ -72,7 +72,7 @@ class Dataset:
         stats: GroupStats,
         rows: Rows | Callable[[], Rows] | str,
         covariates: Covariates | None = None,
-        split: Callable[[list[Any]], Split] | None = None,
+        split: Callable[[list[Any]], FinerCells] | None = None,
         fetch: Fetch | None = None,
     ) -> None:
         self.stats, self._rows, self.covariates = stats, rows, covariates
@@ -95,7 +95,7 @@ class Dataset:
         cls, rows: Rows, covariates: Covariates | None = None, fetch: Fetch | None = None
     ) -> Self:
         """Summarize rows and keep them."""
-        return cls(GroupStats(*Parts.of_rows(rows)), rows, covariates, fetch=fetch)
+        return cls(GroupStats(*StatsParts.of_rows(rows)), rows, covariates, fetch=fetch)
 
     @cached_property
     def products(self) -> CellSSCP:
@@ -130,7 +130,7 @@ class Dataset:
             )
         return column.copy() if rows.kept is None else column[rows.kept]
 
-    def split(self, names: list[Any]) -> Split:
+    def split(self, names: list[Any]) -> FinerCells:
         """Divide the cells by columns that are not among the model's factors."""
         if self._split is not None:
             return self._split(names)
@@ -141,7 +141,7 @@ class Dataset:
         cells = Factor("cell", list(range(len(self.grouping))))
         codes, grouping = cross_present([(rows.codes, cells), *coded])
         z = np.empty((len(codes), 0)) if self.covariates is None else self.covariates.z()
-        return Split(grouping, CellSSCP.of_rows(codes, len(grouping), z, rows.values), codes)
+        return FinerCells(grouping, CellSSCP.of_rows(codes, len(grouping), z, rows.values), codes)
 
     @property
     def has_rows(self) -> bool:
@@ -198,8 +198,12 @@ class Dataset:
         )
 
     @classmethod
-    def from_record(cls, record: Record) -> Self:
-        """Rebuild from what was stored."""
+    def from_record(cls, record: Record, restore: Any = None) -> Self:
+        """Rebuild from what was stored. `restore` rebuilds a covariate's expression."""
+        if restore is None:
+            from hetanova.formula.expressions import Expression
+
+            restore = Expression.from_record
         absent = NOT_SAVED if record["had_rows"] else FROM_SUMMARIES
-        covariates = record["covariates"] and Covariates.from_record(record["covariates"])
+        covariates = record["covariates"] and Covariates.from_record(record["covariates"], restore)
         return cls(record["stats"], record["rows"] or absent, covariates)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array, GroupMoments
+from hetanova.data.group_moments import merge_moments
 from hetanova.data.labels import Factor, Grouping, sort_if_possible, warn_of_lookalikes
-from hetanova.data.moments import merge_moments
 from hetanova.data.rows import Rows, group_names, rows_from_frame
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.inference.estimates import group_estimates
@@ -23,7 +23,7 @@ from hetanova.storage import Stored
 UNKNOWN_SIZE = 2.0**60
 
 
-class Parts(NamedTuple):
+class StatsParts(NamedTuple):
     """What a GroupStats is built from, in the order of its fields."""
 
     response: Any
@@ -92,13 +92,14 @@ class GroupStats(Stored, tag="group_stats"):
         [4, 4, 4]
         """
         if isinstance(frame, pd.DataFrame):
-            return cls(*Parts.of_rows(rows_from_frame(frame, response, group, missing)))
+            return cls(*StatsParts.of_rows(rows_from_frame(frame, response, group, missing)))
         from hetanova.data.engines.aggregation import aggregate
-        from hetanova.data.engines.frame import Engine
+        from hetanova.data.engines.engine_frame import Engine
 
         engine = Engine(frame)
         factors = [engine.column(name) for name in group_names(group, response)]
-        return cls(response, *aggregate(engine, engine.numbers(response), factors, missing))
+        grouping, sums, n_dropped = aggregate(engine, [engine.numbers(response)], factors, missing)
+        return cls(response, grouping, sums.group_moments(), n_dropped)
 
     @property
     def labels(self) -> list[Any]:
@@ -191,9 +192,9 @@ class GroupStats(Stored, tag="group_stats"):
         )
 
 
-def parts_of(stats: GroupStats) -> Parts:
+def parts_of(stats: GroupStats) -> StatsParts:
     """Give the rest of the library what the public class keeps private."""
-    return Parts(stats._response, stats._grouping, stats._group_moments, stats._n_dropped)
+    return StatsParts(stats._response, stats._grouping, stats._group_moments, stats._n_dropped)
 
 
 def has_sizes(group_moments: GroupMoments) -> bool:

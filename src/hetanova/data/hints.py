@@ -1,4 +1,4 @@
-"""The real cause behind a common slip, and the fix."""
+"""What is wrong with a grouping: groups that were lost, labels mistyped, or no groups at all."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ import numpy as np
 from hetanova.arguments import listing
 from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
-from hetanova.data.columns import unknown_column
 from hetanova.data.labels import Factor, Grouping
 from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError
@@ -21,59 +20,6 @@ from hetanova.errors import HetanovaError
 _MANY_LEVELS = 50
 _MOST_COMPARED = 200
 _PUNCTUATION = ".,;:'\""
-_MODULES = {"numpy": "np", "pandas": "pd", "math": "np"}
-
-# What R and other packages call a function -> what a formula calls it here.
-_FUNCTIONS = {
-    "factor": "C",
-    "as_factor": "C",
-    "categorical": "C",
-    "ordered": "C",
-    "c": "C",
-    "i": "I",
-    "ln": "np.log",
-    "asin": "np.arcsin",
-    "ns": "cr",
-    "zscore": "scale",
-}
-
-
-def unknown_function(name: str) -> HetanovaError:
-    """Build the error for a function that a formula calls and nobody defined."""
-    numpys = f"np.{name.lower()}" if callable(vars(np).get(name.lower())) else None
-    mend = "Define or import it before the call."
-    if name == "poly":
-        mend = "For a curve write x + I(x**2), and for a factor's trend C(g, Poly)."
-    elif known := _FUNCTIONS.get(name.lower(), numpys):
-        mend = f"Write {known}(...) in its place."
-    return HetanovaError(f"The formula calls {name}(), and there is no such function. {mend}")
-
-
-def unknown_name(name: Any, code: str, columns: list[Any], cells: Any = ()) -> HetanovaError:
-    """Build the error for a name in a formula that is neither a column nor a variable."""
-    for column in columns:
-        if isinstance(column, str) and column.startswith(f"{name}.") and column in code:
-            return HetanovaError(
-                f"In a formula, a dot looks up an attribute. Write the name as Q({shown(column)})."
-            )
-    if name in _MODULES and f"{name}." in code:
-        return HetanovaError(f"The formula does not know {name}. Write {_MODULES[name]} for it.")
-    return unknown_column(name, columns, cells)
-
-
-def not_python(code: str) -> HetanovaError:
-    """Build the error for a piece of a formula that cannot be parsed, and may be R."""
-    squeezed = code.replace(" ", "")
-    mend = f"Quote a column name that is not one: Q({shown(code)})."
-    if converted := re.fullmatch(r"as\.(factor|ordered|numeric)\((.*)\)", squeezed):
-        mend = f"Write {'I' if converted[1] == 'numeric' else 'C'}({converted[2]}) in its place."
-    elif squeezed == ".":
-        mend = "Name the columns, with + between them."
-    elif "%in%" in squeezed:
-        mend = "For b nested in a, write a / b."
-    elif column := re.fullmatch(r"\w+\$(\w+)", squeezed):
-        mend = f"Name the column alone: {column[1]}."
-    return HetanovaError(f"{code} is not Python code. {mend}")
 
 
 def left_out(labels: Sequence[Any], cause: str) -> Diagnostic:

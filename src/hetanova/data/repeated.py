@@ -13,14 +13,12 @@ import pandas as pd
 from hetanova.arguments import check_group_limit, listing, python_scalar
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names, get_column
+from hetanova.data.conversion import infinite_response, to_floats
 from hetanova.data.labels import Factor, Grouping, as_index
-from hetanova.data.response import infinite_response, to_floats
-from hetanova.data.rows import check_missing_option
+from hetanova.data.rows import CodedCells, check_missing_option, code_cells
 from hetanova.data.subject_ids import (
-    Coded,
     SubjectIds,
     check_rows,
-    code_cells,
     code_groups,
     selection,
 )
@@ -193,7 +191,7 @@ def _read_wide(
         values,
         np.repeat(subjects.codes, width),
         subjects,
-        Coded(np.tile(np.argsort(order), len(frame)), in_order),
+        CodedCells(np.tile(np.argsort(order), len(frame)), in_order),
         groups._replace(codes=np.repeat(groups.codes, width)),
         missing,
         frame.index,
@@ -206,8 +204,8 @@ def _assemble(
     values: Array,
     who: Array,
     subjects: SubjectIds,
-    occasions: Coded,
-    groups: Coded,
+    occasions: CodedCells,
+    groups: CodedCells,
     missing: str,
     index: pd.Index,
     is_repeated: bool = True,
@@ -283,7 +281,7 @@ def _missing_values(losses: Losses) -> HetanovaError:
     return HetanovaError(f"There are missing values: {'; '.join(found)}. {fix}")
 
 
-def _losses_by_group(groups: Coded, who: Array, complete: Array) -> tuple[Any, ...]:
+def _losses_by_group(groups: CodedCells, who: Array, complete: Array) -> tuple[Any, ...]:
     known, n_groups = (who >= 0) & (groups.codes >= 0), len(groups.grouping)
     group_of = np.full(len(complete), n_groups)
     group_of[who[known]] = groups.codes[known]
@@ -292,7 +290,7 @@ def _losses_by_group(groups: Coded, who: Array, complete: Array) -> tuple[Any, .
     return tuple(zip(groups.labels(had > 0), *counts, strict=True))
 
 
-def _rare_occasions(occasions: Coded, who: Array, usable: Array, complete: Array) -> str:
+def _rare_occasions(occasions: CodedCells, who: Array, usable: Array, complete: Array) -> str:
     """Name the occasions that few subjects have, if they are what makes most others incomplete."""
     when, who = occasions.codes[usable], who[usable]
     sizes = np.bincount(when)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ import pandas as pd
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array, GroupMoments, Samples, safe_scale
 from hetanova.data.columns import as_names, column_values, get_column
+from hetanova.data.conversion import as_series, infinite_response, to_floats
+from hetanova.data.group_moments import count_rows, largest_magnitude, moments_of_rows
 from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
-from hetanova.data.moments import count_rows, largest_magnitude, moments_of_rows
-from hetanova.data.response import as_series, infinite_response, to_floats
 from hetanova.errors import HetanovaError
 from hetanova.storage import Stored
 
@@ -61,6 +61,43 @@ class Rows(Stored, tag="rows"):
     def detached(self) -> Self:
         """Copy what may be a view, so that later edits to the caller's frame change nothing."""
         return replace(self, values=self.values.copy(), codes=self.codes.copy())
+
+
+class CodedCells(NamedTuple):
+    """Each row's cell of some factors, or -1 if a label is missing."""
+
+    codes: Array
+    grouping: Grouping
+
+    def labels(self, cells: Array) -> list[Any]:
+        """Name some of the cells."""
+        return Grouping(self.grouping.factors, self.grouping.cells[cells]).labels
+
+    def narrowed(self, used: Array) -> CodedCells:
+        """Keep the cells in a mask; rows of the others get -1."""
+        if used.all():
+            return self
+        places = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
+        return CodedCells(
+            places[self.codes], Grouping(self.grouping.factors, self.grouping.cells[used])
+        )
+
+    def present(self, rows: Any = slice(None)) -> Array:
+        """Tell which cells some of these rows are in."""
+        seen = np.zeros(len(self.grouping) + 1, bool)
+        seen[self.codes[rows]] = True
+        return seen[:-1]
+
+
+def code_cells(frame: pd.DataFrame, names: list[Any]) -> CodedCells:
+    """Code some factors. With none, all rows share one cell."""
+    if not names:
+        return CodedCells(np.zeros(len(frame), np.intp), Grouping((), np.zeros((1, 0), int)))
+    columns, factors = zip(*(code_labels(get_column(frame, n), n) for n in names), strict=True)
+    codes, cells = cross(columns, factors)
+    coded = CodedCells(codes.astype(np.intp, copy=False), Grouping(factors, cells))
+    warn_of_lookalikes(coded.narrowed(coded.present()).grouping)
+    return coded
 
 
 def rows_from_frame(frame: pd.DataFrame, response: Any, group: Any, missing: str) -> Rows:

@@ -13,12 +13,11 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from hetanova.arguments import listing
 from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
-from hetanova.data.columns import as_names, get_column
+from hetanova.data.columns import as_names, get_column, is_engine_frame
+from hetanova.data.conversion import NotNumbersError, infinite_response, to_floats
 from hetanova.data.labels import Factor, is_missing
-from hetanova.data.response import NotNumbersError, infinite_response, to_floats
 from hetanova.data.rows import Rows, clean_rows, rows_from_samples
 from hetanova.errors import HetanovaError, warn
-from hetanova.formula.frames import is_engine_frame
 
 _ROW_NUMBERS = re.compile(r"id|index|row|subject|participant|.*[ _.]id|unnamed: 0", re.IGNORECASE)
 _GROUP_NAMES = re.compile(r"g|groups?|condition|arm|dose|level", re.IGNORECASE)
@@ -29,7 +28,7 @@ def read_samples(data: Any, missing: str) -> Rows:
     if isinstance(data, SeriesGroupBy | DataFrameGroupBy):
         return _from_group_by(data, missing)
     if is_engine_frame(data):
-        from hetanova.data.engines.frame import Engine
+        from hetanova.data.engines.engine_frame import Engine
 
         if (engine := Engine(data)).is_lazy:
             raise HetanovaError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,10 @@ from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
 from hetanova.data.columns import get_column
 from hetanova.data.labels import (
-    Grouping,
-    code_labels,
-    cross,
     sort_if_possible,
     warn_of_lookalike_labels,
-    warn_of_lookalikes,
 )
+from hetanova.data.rows import CodedCells, code_cells
 from hetanova.errors import HetanovaError, warn
 
 _MOST_NUMBERED_GROUPS = 10
@@ -26,30 +23,6 @@ NO_COVARIATES = (
     "MANOVA takes no covariates. To adjust for one, fit one response at a time, as in "
     'df.hetanova.fit("post ~ C(group) + pre").'
 )
-
-
-class Coded(NamedTuple):
-    """Each row's cell of some factors, or -1 if a label is missing."""
-
-    codes: Array
-    grouping: Grouping
-
-    def labels(self, cells: Array) -> list[Any]:
-        """Name some of the cells."""
-        return Grouping(self.grouping.factors, self.grouping.cells[cells]).labels
-
-    def narrowed(self, used: Array) -> Coded:
-        """Keep the cells in a mask; rows of the others get -1."""
-        if used.all():
-            return self
-        places = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
-        return Coded(places[self.codes], Grouping(self.grouping.factors, self.grouping.cells[used]))
-
-    def present(self, rows: Any = slice(None)) -> Array:
-        """Tell which cells some of these rows are in."""
-        seen = np.zeros(len(self.grouping) + 1, bool)
-        seen[self.codes[rows]] = True
-        return seen[:-1]
 
 
 def selection(mask: Array) -> Array | slice:
@@ -102,20 +75,9 @@ def _factorize(column: pd.Series, name: Any, unit: str) -> tuple[Array, int]:
     return codes.astype(np.intp, copy=False), len(distinct)
 
 
-def code_cells(frame: pd.DataFrame, names: list[Any]) -> Coded:
-    """Code some factors. With none, all rows share one cell."""
-    if not names:
-        return Coded(np.zeros(len(frame), np.intp), Grouping((), np.zeros((1, 0), int)))
-    columns, factors = zip(*(code_labels(get_column(frame, n), n) for n in names), strict=True)
-    codes, cells = cross(columns, factors)
-    coded = Coded(codes.astype(np.intp, copy=False), Grouping(factors, cells))
-    warn_of_lookalikes(coded.narrowed(coded.present()).grouping)
-    return coded
-
-
 def code_groups(
     frame: pd.DataFrame, between: list[Any], subjects: SubjectIds, takes_covariates: bool = True
-) -> Coded:
+) -> CodedCells:
     """Code the groups, and refuse numbers that are too varied to be their labels."""
     groups = code_cells(frame, between)
     for position, factor in enumerate(groups.grouping.factors):
@@ -155,7 +117,11 @@ def _repeats(keys: Array, n_keys: int) -> Array:
 
 
 def check_rows(
-    response: Any, subjects: SubjectIds, occasions: Coded, groups: Coded, within: list[Any]
+    response: Any,
+    subjects: SubjectIds,
+    occasions: CodedCells,
+    groups: CodedCells,
+    within: list[Any],
 ) -> None:
     """Refuse a subject that is in two groups, or that has two rows for one occasion."""
     rows = selection((subjects.codes >= 0) & (occasions.codes >= 0) & (groups.codes >= 0))
@@ -200,4 +166,5 @@ def check_rows(
         )
 
 
-Identities = SubjectIds
+# Former names.
+Coded = CodedCells

@@ -69,7 +69,10 @@ class Losses(NamedTuple):
             "can bias the answer, if whether a value is missing depends on the subject's other "
             "values."
         )
-        keep = 'missing="keep" uses all that was measured, and allows for that.'
+        keep = (
+            'df.hetanova.repeated(..., missing="keep") uses all that was measured, and allows '
+            "for that."
+        )
         advice = f"{self.cause} {keep * self.can_keep}".strip()
         _, lost, had = zip(*self.by_group, strict=True)
         is_grave = sum(lost) >= _GRAVE_COUNT and sum(lost) > _GRAVE_SHARE * sum(had)

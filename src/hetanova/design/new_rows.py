@@ -1,19 +1,53 @@
-"""Finding the factors' levels in new rows, for prediction."""
+"""Reading new rows for prediction, and finding the factors' levels in them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hetanova.arrays import Array
+from hetanova.data.columns import is_engine_frame
+from hetanova.data.covariates import Transform
 from hetanova.data.labels import Grouping, code_labels, unknown_group
 from hetanova.data.rows import align
 from hetanova.errors import HetanovaError
 from hetanova.formula.expressions import Expression
-from hetanova.formula.frames import new_rows
+
+
+def new_rows(data: Any, expressions: Iterable[Transform]) -> pd.DataFrame | None:
+    """Give any table of new rows as a pandas frame with the columns that `expressions` need.
+
+    A mapping of scalars, a named tuple and ``df.iloc[0]`` are one row. None means that `data` is
+    no table, and may be labels.
+    """
+    if isinstance(data, pd.DataFrame):
+        return data
+    names = dict.fromkeys(name for expression in expressions for name in expression.columns)
+    if isinstance(data, pd.Series):
+        # A column of labels is named after its factor, and a row is indexed by the factors.
+        is_row = data.name not in names and not names.keys().isdisjoint(data.index[:10_000])
+        index = pd.Index([0 if data.name is None else data.name], tupleize_cols=False)
+        return pd.DataFrame([data.to_dict()], index) if is_row else None
+    if isinstance(data, tuple) and not names.keys().isdisjoint(getattr(data, "_fields", ())):
+        return pd.DataFrame([data])
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(data)
+    if isinstance(data, Mapping):
+        is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
+        try:
+            return pd.DataFrame([data] if is_one_row else dict(data))
+        except ValueError as error:
+            raise HetanovaError(f"The new rows do not make a table: {error}.") from error
+    if isinstance(data, np.ndarray | np.void) and data.dtype.names:
+        return pd.DataFrame(np.atleast_1d(data))
+    if not is_engine_frame(data):
+        return None
+    from hetanova.data.engines.engine_frame import Engine
+
+    return Engine(data).to_pandas(list(names))
 
 
 def level_places(grouping: Grouping, position: int, column: pd.Series) -> Array:

@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetanova.data.response import as_series, to_floats
+from hetanova.data.conversion import as_series, to_floats
 from hetanova.errors import HetanovaError
-from hetanova.formula.rowwise import mentions, resolve
 from hetanova.formula.transforms import patsy_name
+from hetanova.formula.trees import mentions, resolve
 from hetanova.formula.variables import address, holds_text, standard_names
 
 _LABEL_METHODS = {"groupby", "map", "apply"}
 _MATCHING_METHODS = {"isin", "eq", "ne", "map", "replace", "between", "fillna"}
 
 
-class Reading(enum.Enum):
+class ReadAs(enum.Enum):
     """How one mention of a column is to be read."""
 
     NUMBER = enum.auto()
@@ -34,7 +34,7 @@ class Reading(enum.Enum):
 
 def separate_readings(
     tree: ast.expr, columns: Collection[str], scope: Mapping[str, Any]
-) -> tuple[ast.expr, dict[str, tuple[str, Reading]]]:
+) -> tuple[ast.expr, dict[str, tuple[str, ReadAs]]]:
     """Give each reading of a column an identifier of its own; also say what each stands for."""
     tree = copy.deepcopy(tree)
     constants = {name: value for name, value in scope.items() if name not in columns}
@@ -46,10 +46,10 @@ def separate_readings(
         if isinstance(call, ast.Call) and getattr(call.func, "attr", None) in _MATCHING_METHODS
     }
 
-    def read(node: ast.Name, parent: ast.AST) -> Reading:
+    def read(node: ast.Name, parent: ast.AST) -> ReadAs:
         if isinstance(parent, ast.expr) and matched.get(parent):
-            return Reading.LABEL
-        return _reading(node, parent, columns, constants) if unclear else Reading.NUMBER
+            return ReadAs.LABEL
+        return _reading(node, parent, columns, constants) if unclear else ReadAs.NUMBER
 
     found = [
         (node, read(node, parent))
@@ -65,7 +65,7 @@ def separate_readings(
     for node, reading in found:
         column = node.id
         if column in local:
-            reading = Reading.EITHER
+            reading = ReadAs.EITHER
         else:
             node.id = f"_{reading.name}_{column}"
         meanings[node.id] = column, reading
@@ -96,7 +96,7 @@ def _may_want_labels(node: ast.AST, columns: Collection[str], constants: Mapping
 
 def _reading(
     node: ast.Name, parent: ast.AST, columns: Collection[str], constants: Mapping[str, Any]
-) -> Reading:
+) -> ReadAs:
     others = [part for part in ast.iter_child_nodes(parent) if isinstance(part, ast.expr)]
     others.remove(node)
     beside_text = any(_is_text(part, constants) for part in others)
@@ -104,45 +104,45 @@ def _reading(
         case ast.Attribute(attr="str" | "dt" | "cat" | "astype") | ast.Subscript() if (
             getattr(parent, "slice", node) is node
         ):
-            return Reading.LABEL
+            return ReadAs.LABEL
         case ast.BinOp() | ast.UnaryOp():
-            return Reading.LABEL if beside_text else Reading.NUMBER
+            return ReadAs.LABEL if beside_text else ReadAs.NUMBER
         case ast.Call() if resolve(parent.func, constants) is np.isin and any(
             _is_text(part, constants) for other in others for part in ast.walk(other)
         ):
-            return Reading.LABEL
+            return ReadAs.LABEL
         case ast.Compare() if beside_text:
-            return Reading.LABEL
+            return ReadAs.LABEL
         case ast.Compare() if not any(
             mentions(other, columns) or _is_text(part, constants)
             for other in others
             for part in ast.walk(other)
         ):
-            return Reading.NUMBER
+            return ReadAs.NUMBER
         case ast.Call() if not beside_text:
             function = resolve(parent.func, constants)
             if isinstance(function, np.ufunc) or patsy_name(function):
-                return Reading.NUMBER
-    return Reading.EITHER
+                return ReadAs.NUMBER
+    return ReadAs.EITHER
 
 
-def read_column(column: Any, name: Any, reading: Reading, digits_are_numbers: bool) -> Any:
+def read_column(column: Any, name: Any, reading: ReadAs, digits_are_numbers: bool) -> Any:
     """Give a column as float64, unless it is to be read as labels."""
     if getattr(getattr(column, "dtype", None), "na_value", None) is pd.NA:
         # Arrow's Booleans, which a comparison would give, allow no arithmetic.
         kinds = {"b": "boolean", "U": "string[python]"}
         is_string = isinstance(column.dtype, pd.StringDtype)
         column = column.astype(kinds.get("U" if is_string else column.dtype.kind, column.dtype))
-    if np.ndim(column) > 1 or reading is Reading.LABEL:
+    if np.ndim(column) > 1 or reading is ReadAs.LABEL:
         return column
     series = as_series(column, name)
-    unsure = reading is Reading.EITHER and not digits_are_numbers
+    unsure = reading is ReadAs.EITHER and not digits_are_numbers
     if series.dtype.kind in "bmM" or (unsure and is_text_column(series)):
         return column
     try:
         floats = to_floats(series, name)
     except HetanovaError:
-        if reading is Reading.EITHER and not _has_digits(series):
+        if reading is ReadAs.EITHER and not _has_digits(series):
             return column
         raise
     return pd.Series(floats, series.index) if isinstance(column, pd.Series) else floats

@@ -12,14 +12,14 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from hetanova.arrays import Array, GroupMoments
-from hetanova.data import roles
-from hetanova.data.dataset import LAZY, Dataset, Split, refuse_gaps
-from hetanova.data.engines.aggregation import aggregate, aggregate_products
-from hetanova.data.engines.frame import Coder, Column, Engine, unsteady_source
+from hetanova.data.covariates import Covariate, Covariates, InputColumn
+from hetanova.data.dataset import LAZY, Dataset, FinerCells, refuse_gaps
+from hetanova.data.engines.aggregation import CellSums, aggregate
+from hetanova.data.engines.engine_frame import Coder, Engine, EngineColumn, unsteady_source
 from hetanova.data.groupstats import GroupStats, parts_of
 from hetanova.data.labels import Factor, Grouping, code_labels
-from hetanova.formula import syntax
-from hetanova.formula.covariates import Covariate, Covariates, Input
+from hetanova.formula import roles, syntax
+from hetanova.formula.model_terms import covariates_of_terms
 from hetanova.formula.sources import read_rows
 from hetanova.formula.translation import UntranslatableError, translate
 from hetanova.sscp import CellSSCP
@@ -50,8 +50,8 @@ def read_engine(formula: Formula, data: Any, missing: str, needs: list[Any]) -> 
 def _summed(
     formula: Formula,
     engine: Engine,
-    response: Column,
-    columns: list[Column],
+    response: EngineColumn,
+    columns: list[EngineColumn],
     is_numeric: list[bool],
     missing: str,
 ) -> Dataset:
@@ -59,12 +59,12 @@ def _summed(
         return _through_pandas(formula, engine, missing, [])
     formula.settle(is_numeric)
     factors = [column for column, numeric in zip(columns, is_numeric, strict=True) if not numeric]
-    reader = _Reader(formula, engine, response, factors)
+    reader = _EngineReader(formula, engine, response, factors)
     if formula.numeric:
         stats, covariates = reader.with_covariates(missing)
     else:
-        coders = [factor.code_labels for factor in formula.factors]
-        stats = GroupStats(response.name, *aggregate(engine, response, factors, missing, coders))
+        grouping, sums, n_dropped = reader.sum([], [], missing)
+        stats = GroupStats(response.name, grouping, sums.group_moments(), n_dropped)
         covariates = None
     _, grouping, moments, n_dropped = parts_of(stats)
     counts = np.append(moments.nobs, n_dropped)
@@ -94,11 +94,11 @@ def _through_pandas(formula: Formula, engine: Engine, missing: str, needs: list[
     return read_rows(formula, columns, missing, needs, engine.series)
 
 
-class _Reader:
+class _EngineReader:
     """The queries behind one model."""
 
     def __init__(
-        self, formula: Formula, engine: Engine, response: Column, factors: list[Column]
+        self, formula: Formula, engine: Engine, response: EngineColumn, factors: list[EngineColumn]
     ) -> None:
         self.formula, self.engine, self.response, self.factors = formula, engine, response, factors
         self.numbers = [translate(v.labels, engine, as_numbers=True) for v in formula.numeric]
@@ -110,7 +110,8 @@ class _Reader:
         used = dict.fromkeys(name for v in formula.numeric for name in v.labels.columns)
         inner = [name for name in used if name not in plain and engine.schema[name].is_numeric()]
         numbers = [*self.numbers, *map(engine.numbers, inner)]
-        grouping, group_moments, products, n_dropped = self._sum(numbers, [], missing)
+        grouping, sums, n_dropped = self.sum(numbers, [], missing)
+        group_moments, products = sums.group_moments(), sums.products()
         stats = GroupStats(self.response.name, grouping, group_moments, n_dropped)
 
         def looks_like_codes(position: int) -> bool:
@@ -120,9 +121,9 @@ class _Reader:
         formula.guard_slopes(looks_like_codes)
         means, spreads = products.origin, _spreads(products)
         places = {column.name: place for place, column in enumerate(numbers)}
-        inputs = {n: Input(means[places[n]], spreads[places[n]]) for n in used if n in places}
+        inputs = {n: InputColumn(means[places[n]], spreads[places[n]]) for n in used if n in places}
         variables = [Covariate(v.code, v.labels) for v in formula.numeric]
-        covariates = Covariates.for_terms(
+        covariates = covariates_of_terms(
             variables, formula.terms, formula.has_complete_contrasts, means[:m], spreads[:m], inputs
         )
         if any(len(monomial) > 1 for monomial in covariates.monomials):
@@ -131,7 +132,9 @@ class _Reader:
             products = _standardized(products, covariates)
         return stats, replace(covariates, products=products)
 
-    def split(self, stats: GroupStats, covariates: Covariates | None, names: list[Any]) -> Split:
+    def split(
+        self, stats: GroupStats, covariates: Covariates | None, names: list[Any]
+    ) -> FinerCells:
         """Sum z and the response in the cells of the formula's factors and of other columns."""
         z = []
         if covariates is not None:
@@ -142,28 +145,29 @@ class _Reader:
                 )
             ]
             products = (reduce(operator.mul, [scaled[k] for k in m]) for m in covariates.monomials)
-            z = [Column(f"z{place}", product) for place, product in enumerate(products)]
-        finer, group_moments, found, n_dropped = self._sum(z, names, "drop", warns=False)
+            z = [EngineColumn(f"z{place}", product) for place, product in enumerate(products)]
+        finer, sums, n_dropped = self.sum(z, names, "drop", warns=False)
         if names:
             refuse_gaps(names, max(n_dropped - stats.n_dropped, 0))
 
         first, n = parts_of(stats), len(self.factors)
         known = {label: cell for cell, label in enumerate(_labels(first.grouping, n))}
         parents = np.array([known.get(label, -1) for label in _labels(finer, n)])
-        if parents.min() < 0 or not _agrees(first.group_moments, group_moments, parents):
+        is_steady = len(parents) and parents.min() >= 0
+        if not is_steady or not _agrees(first.group_moments, sums.group_moments(), parents):
             raise unsteady_source()
         cells = np.column_stack([parents, finer.cells[:, n:]])
         parent = Factor("cell", list(range(len(first.grouping))))
-        return Split(Grouping((parent, *finer.factors[n:]), cells), found)
+        return FinerCells(Grouping((parent, *finer.factors[n:]), cells), sums.products())
 
-    def _sum(
-        self, numbers: list[Column], names: list[Any], missing: str, warns: bool = True
-    ) -> tuple[Grouping, GroupMoments, CellSSCP, int]:
+    def sum(
+        self, numbers: list[EngineColumn], names: list[Any], missing: str, warns: bool = True
+    ) -> tuple[Grouping, CellSums, int]:
+        """Sum some numbers and the response, in the cells of the factors and of `names`."""
         factors = [*self.factors, *map(self.engine.column, names)]
         coders: list[Coder] = [factor.code_labels for factor in self.formula.factors]
         coders += [partial(code_labels, name=name) for name in names]
-        engine, response = self.engine, self.response
-        return aggregate_products(engine, response, factors, numbers, missing, coders, warns)
+        return aggregate(self.engine, [*numbers, self.response], factors, missing, coders, warns)
 
 
 def _labels(grouping: Grouping, n_factors: int) -> list[tuple[Any, ...]]:

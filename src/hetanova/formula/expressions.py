@@ -15,14 +15,14 @@ import pandas as pd
 
 from hetanova.arrays import Array
 from hetanova.data.columns import column_names, fetch_column, top_cells
-from hetanova.data.hints import not_python, unknown_function, unknown_name
+from hetanova.data.conversion import NotNumbersError, as_series, warn_of_undefined
 from hetanova.data.labels import gaps_in
-from hetanova.data.response import NotNumbersError, as_series, warn_of_undefined
 from hetanova.errors import HetanovaError, warn
 from hetanova.formula import transforms
-from hetanova.formula.coercion import Reading, is_text_column, read_column, separate_readings
+from hetanova.formula.coercion import ReadAs, is_text_column, read_column, separate_readings
 from hetanova.formula.gaps import absorbed_operands, runs_own_code, untested, with_gaps
 from hetanova.formula.rowwise import behaves_row_wise, reads_as_row_wise, same_values
+from hetanova.formula.syntax import parse_code, unknown_function, unknown_name
 from hetanova.formula.trees import (
     QuotedAs,
     called_names,
@@ -33,12 +33,9 @@ from hetanova.formula.trees import (
 from hetanova.formula.variables import (
     address,
     at_address,
-    caller_variables,
     is_plain,
     standard_names,
 )
-
-__all__ = ["Expression", "caller_variables", "column_names", "parse_code"]
 
 _NOT_ROW_WISE = (
     "its value in a row depends on the other rows, so it would mean something else there. Use "
@@ -50,14 +47,6 @@ _NOT_KEPT = (
 _PER_ROW = (
     np.ndarray | pd.Series | pd.DataFrame | pd.Index | pd.api.extensions.ExtensionArray | list
 )
-
-
-def parse_code(code: str) -> ast.expr:
-    """Parse one piece of a formula."""
-    try:
-        return ast.parse(code, mode="eval").body
-    except SyntaxError as error:
-        raise not_python(code) from error
 
 
 class Expression(ast.NodeTransformer):
@@ -247,7 +236,7 @@ class Expression(ast.NodeTransformer):
         """Where text could be meant as labels or as numbers, go by which of the two works."""
         self._digits_are_numbers = False
         has_text = self._as_numbers and any(map(is_text_column, columns.values()))
-        if not has_text or all(r is not Reading.EITHER for _, r in self._readings(columns)):
+        if not has_text or all(r is not ReadAs.EITHER for _, r in self._readings(columns)):
             return self._run(self.tree, columns, learning=True)
         outcomes, errors = {}, []
         for self._digits_are_numbers in (False, True):
@@ -266,7 +255,7 @@ class Expression(ast.NodeTransformer):
         self._digits_are_numbers = max(outcomes)
         return self._run(self.tree, columns, learning=True)
 
-    def _readings(self, columns: Collection[str]) -> Collection[tuple[str, Reading]]:
+    def _readings(self, columns: Collection[str]) -> Collection[tuple[str, ReadAs]]:
         return separate_readings(self.tree, columns, self.variables | self.stateful)[1].values()
 
     def _run(self, tree: ast.expr, columns: dict[str, Any], learning: bool = False) -> Any:
@@ -401,3 +390,7 @@ class Expression(ast.NodeTransformer):
 
 def _length(values: Any) -> tuple[int, ...] | None:
     return (len(values),) if getattr(values, "ndim", 1) else None
+
+
+# Former names.
+from hetanova.formula.variables import caller_variables  # noqa: E402, F401

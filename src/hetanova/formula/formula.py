@@ -12,17 +12,13 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data import roles
 from hetanova.data.dataset import Dataset
 from hetanova.data.groupstats import GroupStats
 from hetanova.data.labels import Factor, code_labels
 from hetanova.errors import HetanovaError, warn
-from hetanova.formula import codings, sources, syntax
-from hetanova.formula.covariates import Term
-from hetanova.formula.expressions import Expression, parse_code
-from hetanova.formula.frames import coding_arguments
-
-__all__ = ["Formula", "FormulaFactor", "Term"]
+from hetanova.formula import codings, roles, sources, syntax
+from hetanova.formula.expressions import Expression
+from hetanova.formula.model_terms import Term, make_term
 
 
 @dataclass
@@ -42,7 +38,7 @@ class FormulaFactor:
     @classmethod
     def parse(cls, code: str, variables: Mapping[str, Any], coded: bool = True) -> FormulaFactor:
         """Read one variable. If `coded`, keep C's other arguments until there are data."""
-        tree = parse_code(code)
+        tree = syntax.parse_code(code)
         called = tree.func if isinstance(tree, ast.Call) and tree.args else None
         if getattr(called, "id", getattr(called, "attr", None)) != "C":
             return cls(code, Expression(tree, variables), marked=False)
@@ -84,7 +80,7 @@ class Formula:
         self._scope = variables
         codes = dict.fromkeys(code for term in sorted(parsed.terms, key=len) for code in term)
         self.response_code = parsed.response
-        self.response = Expression(parse_code(parsed.response), variables)
+        self.response = Expression(syntax.parse_code(parsed.response), variables)
         self.variables = [FormulaFactor.parse(code, variables) for code in codes]
         for expression in (self.response, *(v.labels for v in self.variables if not v.marked)):
             if "^" in expression.code:
@@ -123,7 +119,7 @@ class Formula:
         columns = {} if isinstance(data, GroupStats) else data
         for variable in self.variables:
             if variable.call is not None:
-                arguments = coding_arguments(variable.call, self._scope, columns)
+                arguments = codings.coding_arguments(variable.call, self._scope, columns)
                 variable.contrast, variable.levels = arguments
         dataset = read(self, data, missing, list(dict.fromkeys(needs)))
         for position, factor in enumerate(self.factors):
@@ -160,14 +156,6 @@ class Formula:
                     f"In a formula, ** crosses terms, so a power of {variable.code} is just "
                     f"{variable.code}. For a square, write I({variable.code}**2)."
                 )
-
-
-def make_term(codes: Sequence[str], factors: list[str], covariates: list[str]) -> Term:
-    """Name the term of these variables, and find them among the codes of each kind."""
-    places = (
-        tuple(kind.index(code) for code in codes if code in kind) for kind in (factors, covariates)
-    )
-    return Term(":".join(codes) or "Intercept", next(places), next(places), tuple(codes))
 
 
 def _take(data: Any, subset: Any) -> Any:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arrays import Array
-from hetanova.data.response import as_series
-from hetanova.formula.rowwise import OWN_SCOPES, mentions, resolve
+from hetanova.data.conversion import as_series
 from hetanova.formula.transforms import is_stateful
+from hetanova.formula.trees import OWN_SCOPES, mentions, resolve
 
 # Functions and methods that give an ordinary answer for a missing value.
 _ABSORBING = {

@@ -9,24 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetanova.formula.trees import OWN_SCOPES, mentions, resolve
+
 _ROW_WISE_METHODS = {"abs", "astype", "between", "clip", "eq", "fillna", "isin", "isna", "map"}
 _ROW_WISE_METHODS |= {"ne", "notna", "replace", "round", "where", "mask"}
 _ROW_WISE_FUNCTIONS = (abs, round, np.where, np.clip, np.round)
 _POOLING_ACCESSOR_METHODS = {"cat", "get_dummies"}
 _MOST_TRIALS = 12
-OWN_SCOPES = ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.DictComp | ast.SetComp
-
-
-def mentions(node: ast.AST, names: Collection[str]) -> bool:
-    """Tell whether any of these identifiers occurs in the code."""
-    return any(isinstance(part, ast.Name) and part.id in names for part in ast.walk(node))
-
-
-def resolve(node: ast.expr, scope: Mapping[str, Any]) -> Any:
-    """Look up a name or a dotted name without running anything; None if it is neither."""
-    if isinstance(node, ast.Attribute):
-        return getattr(resolve(node.value, scope), node.attr, None)
-    return scope.get(node.id) if isinstance(node, ast.Name) else None
 
 
 def reads_as_row_wise(

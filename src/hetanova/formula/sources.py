@@ -4,34 +4,23 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.arrays import Array
-from hetanova.data import roles
-from hetanova.data.columns import Fetch, fetch_column, fetcher
-from hetanova.data.dataset import FROM_SUMMARIES, Dataset, Split, cross_present
+from hetanova.data.columns import Fetch, column_names, fetch_column, fetcher
+from hetanova.data.conversion import as_series, to_floats
+from hetanova.data.covariates import as_columns
+from hetanova.data.dataset import FROM_SUMMARIES, Dataset, FinerCells, cross_present
+from hetanova.data.group_moments import merge_moments
 from hetanova.data.groupstats import GroupStats, parts_of
-from hetanova.data.hints import no_complete_row
 from hetanova.data.labels import Factor, Grouping, gaps_in
-from hetanova.data.moments import merge_moments
-from hetanova.data.response import as_series, infinite_response, to_floats
-from hetanova.data.rows import Rows, align, clean_rows
+from hetanova.data.rows import align, clean_rows
 from hetanova.errors import HetanovaError
-from hetanova.formula import syntax
-from hetanova.formula.covariates import (
-    Covariate,
-    Covariates,
-    Input,
-    Term,
-    as_columns,
-    centre_and_spread,
-)
-from hetanova.formula.expressions import Expression, column_names
+from hetanova.formula import roles, syntax
+from hetanova.formula.model_terms import read_covariates
 from hetanova.sscp import CellSSCP
 
 if TYPE_CHECKING:
@@ -125,61 +114,6 @@ def _first_column(value: Any) -> Any:
     return value.iloc[:, 0] if isinstance(value, pd.DataFrame) else np.asarray(value)[:, 0]
 
 
-def read_covariates(
-    rows: Rows,
-    variables: Sequence[tuple[str, Expression]],
-    columns: Sequence[Array],
-    terms: Sequence[Term],
-    complete: bool,
-    data: Any,
-) -> Covariates:
-    """Reduce covariates, each with its code and expression. `columns` cover dropped rows too."""
-    if not len(rows.values):
-        pairs = zip(variables, columns, strict=True)
-        raise no_complete_row(rows.n_dropped, [c for (c, _), x in pairs if np.isnan(x).all()])
-    kept = slice(None) if rows.kept is None else rows.kept
-    named = [
-        (code, x) for (code, _), block in zip(variables, columns, strict=True) for x in block.T
-    ]
-    values = np.empty((len(rows.values), len(named)), order="F")
-    for place, (code, column) in enumerate(named):
-        values[:, place] = column[kept]
-        if np.isinf(values[:, place]).any():
-            raise infinite_response(code)
-    means, spreads = np.transpose([centre_and_spread(column) for column in values.T])
-
-    found = [Covariate(*pair, x.shape[1]) for pair, x in zip(variables, columns, strict=True)]
-    covariates = Covariates.for_terms(found, terms, complete, means, spreads, {})
-    inputs: dict[Any, Input] = {}
-    for (_, expression, width), (first, *_) in zip(found, covariates.spans, strict=True):
-        if isinstance(expression.tree, ast.Name) and width == 1:
-            inputs[expression.name] = Input(means[first], spreads[first], values[:, first])
-            continue
-        for name in expression.columns:
-            if name not in inputs and (given := _numbers(data, name, rows)) is not None:
-                inputs[name] = Input(*centre_and_spread(given), given)
-    covariates = replace(covariates, inputs=inputs, values=values)
-    products = CellSSCP.of_rows(rows.codes, len(rows.grouping), covariates.z(), rows.values)
-    return replace(covariates, products=products)
-
-
-def _numbers(data: Any, name: Any, rows: Rows) -> Array | None:
-    """Fetch an input for the kept rows, if it is one numeric column with a mean."""
-    if name not in column_names(data) or np.ndim(value := fetch_column(data, name)) != 1:
-        return None
-    column = as_series(value, name)
-    if column.dtype.kind not in "fiu" or len(column) != len(rows.index):
-        return None
-    floats = to_floats(column, name)
-    floats = floats.copy() if rows.kept is None else floats[rows.kept]
-    return floats if np.isfinite(floats).all() else None
-
-
-def splitter(rows: Rows, covariates: Covariates | None, data: Any) -> Fetch:
-    """Do as `fetcher` does."""
-    return fetcher(data)
-
-
 def read_summaries(
     formula: Formula, stats: GroupStats, missing: str, needs: Sequence[Any]
 ) -> Dataset:
@@ -214,11 +148,17 @@ def read_summaries(
     grouping = Grouping(cells.factors[1:], cells.cells[:, 1:])
     group_moments = merge_moments([moments], parents, len(grouping))
 
-    def split(names: list[Any]) -> Split:
+    def split(names: list[Any]) -> FinerCells:
         coded = [(parents, Factor("cell", list(range(len(grouping)))))]
         coded += [(given.cells[:, p], given.factors[p]) for p in given.positions(names)]
         codes, finer = cross_present(coded)
-        return Split(finer, CellSSCP.of_tally(merge_moments([moments], codes, len(finer))))
+        return FinerCells(finer, CellSSCP.of_tally(merge_moments([moments], codes, len(finer))))
 
     pooled = GroupStats(response.name, grouping, group_moments, n_dropped)
     return Dataset(pooled, FROM_SUMMARIES, split=split)
+
+
+# Former names.
+def splitter(rows: Any, covariates: Any, data: Any) -> Fetch:
+    """Do as `fetcher` does."""
+    return fetcher(data)

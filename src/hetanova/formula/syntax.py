@@ -7,14 +7,33 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from hetanova.arguments.calls import shown
+from hetanova.data.columns import unknown_column
 from hetanova.errors import HetanovaError
 
 _RANDOM_TERM = re.compile(r"[(+~]\s*[01]\s*\|\|?\s*[\w(]|\bError\s*\(|\|\|")
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 _OPERATORS = ("+", "-", "*", "/", ":", "**")
+_MODULES = {"numpy": "np", "pandas": "pd", "math": "np"}
+
+# What R and other packages call a function -> what a formula calls it here.
+_FUNCTIONS = {
+    "factor": "C",
+    "as_factor": "C",
+    "categorical": "C",
+    "ordered": "C",
+    "c": "C",
+    "i": "I",
+    "ln": "np.log",
+    "asin": "np.arcsin",
+    "ns": "cr",
+    "zscore": "scale",
+}
 
 
-class Parsed(NamedTuple):
+class ParsedFormula(NamedTuple):
     """The response's code, each term's codes, and the codes that ``**`` was applied to in vain."""
 
     response: str
@@ -22,7 +41,7 @@ class Parsed(NamedTuple):
     raised: set[str]
 
 
-def parse_formula(text: str) -> Parsed:
+def parse_formula(text: str) -> ParsedFormula:
     """Expand a formula's operators, as patsy does."""
     import patsy.parse_formula
 
@@ -45,7 +64,7 @@ def parse_formula(text: str) -> Parsed:
         )
     terms = [tuple(factor.code for factor in term.factors) for term in description.rhs_termlist]
     raised = {patsy.EvalFactor(code).code for code in _raised(tree)}
-    return Parsed(left[0], terms, raised)
+    return ParsedFormula(left[0], terms, raised)
 
 
 def response_doubt(formula: Any) -> str | None:
@@ -116,3 +135,49 @@ def refuse_caret(tree: ast.expr) -> None:
                         f"In {ast.unparse(tree)}, ^ is not a power. Write I(x**2) for a square, "
                         "and (a + b + c)**2 for all interactions of two."
                     )
+
+
+def parse_code(code: str) -> ast.expr:
+    """Parse one piece of a formula."""
+    try:
+        return ast.parse(code, mode="eval").body
+    except SyntaxError as error:
+        raise not_python(code) from error
+
+
+def unknown_function(name: str) -> HetanovaError:
+    """Build the error for a function that a formula calls and nobody defined."""
+    numpys = f"np.{name.lower()}" if callable(vars(np).get(name.lower())) else None
+    fix = "Define or import it before the call."
+    if name == "poly":
+        fix = "For a curve write x + I(x**2), and for a factor's trend C(g, Poly)."
+    elif known := _FUNCTIONS.get(name.lower(), numpys):
+        fix = f"Write {known}(...) in its place."
+    return HetanovaError(f"The formula calls {name}(), and there is no such function. {fix}")
+
+
+def unknown_name(name: Any, code: str, columns: list[Any], cells: Any = ()) -> HetanovaError:
+    """Build the error for a name in a formula that is neither a column nor a variable."""
+    for column in columns:
+        if isinstance(column, str) and column.startswith(f"{name}.") and column in code:
+            return HetanovaError(
+                f"In a formula, a dot looks up an attribute. Write the name as Q({shown(column)})."
+            )
+    if name in _MODULES and f"{name}." in code:
+        return HetanovaError(f"The formula does not know {name}. Write {_MODULES[name]} for it.")
+    return unknown_column(name, columns, cells)
+
+
+def not_python(code: str) -> HetanovaError:
+    """Build the error for a piece of a formula that cannot be parsed, and may be R."""
+    squeezed = code.replace(" ", "")
+    fix = f"Quote a column name that is not one: Q({shown(code)})."
+    if converted := re.fullmatch(r"as\.(factor|ordered|numeric)\((.*)\)", squeezed):
+        fix = f"Write {'I' if converted[1] == 'numeric' else 'C'}({converted[2]}) in its place."
+    elif squeezed == ".":
+        fix = "Name the columns, with + between them."
+    elif "%in%" in squeezed:
+        fix = "For b nested in a, write a / b."
+    elif column := re.fullmatch(r"\w+\$(\w+)", squeezed):
+        fix = f"Name the column alone: {column[1]}."
+    return HetanovaError(f"{code} is not Python code. {fix}")

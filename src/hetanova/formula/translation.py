@@ -13,12 +13,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from hetanova.data.engines.aggregation import aggregate
-from hetanova.data.engines.frame import Column, Engine
-from hetanova.data.hints import unknown_function, unknown_name
+from hetanova.data.engines.engine_frame import Engine, EngineColumn
 from hetanova.errors import HetanovaError
 from hetanova.formula.expressions import Expression
-from hetanova.formula.rowwise import mentions, resolve
+from hetanova.formula.syntax import unknown_function, unknown_name
 from hetanova.formula.transforms import Scaling, patsy_name
+from hetanova.formula.trees import mentions, resolve
 from hetanova.formula.variables import standard_names
 
 
@@ -61,7 +61,7 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 }
 
 
-def translate(expression: Expression, engine: Engine, as_numbers: bool = False) -> Column:
+def translate(expression: Expression, engine: Engine, as_numbers: bool = False) -> EngineColumn:
     """Translate a column, arithmetic, centring, or one of NumPy's common transforms.
 
     This fits the expression, as `Expression.evaluate` does on pandas' rows.
@@ -76,9 +76,9 @@ def translate(expression: Expression, engine: Engine, as_numbers: bool = False) 
         raise translator.refusal()
     inputs = tuple(map(engine.column, expression.columns))
     if as_numbers:
-        return Column(expression.code, values, None, inputs)
+        return EngineColumn(expression.code, values, None, inputs)
     values = values > 0 if is_boolean else values
-    return Column(expression.code, values, None, inputs, expression.evaluate_new)
+    return EngineColumn(expression.code, values, None, inputs, expression.evaluate_new)
 
 
 class _Translator:
@@ -145,7 +145,8 @@ class _Translator:
         if name not in ("center", "standardize") or any(map(self._varies, given)):
             raise self.refusal()
         values = self.convert(call.args[0])[0]
-        group_moments = aggregate(self.engine, Column(self.expression.code, values), [], "drop")[1]
+        sums = aggregate(self.engine, [EngineColumn(self.expression.code, values)], [], "drop")[1]
+        group_moments = sums.group_moments()
         if not group_moments.nobs.size:
             raise HetanovaError(f"{self.expression.code} has no row without a missing value.")
         options = [self.expression.constant(option) for option in call.args[1:]]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import ast
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hetanova.formula.transforms import patsy_name
+
+OWN_SCOPES = ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.DictComp | ast.SetComp
 
 
 class QuotedAs(ast.NodeTransformer):
@@ -57,3 +59,15 @@ def without_options(tree: ast.expr, stateful: Mapping[str, Any]) -> ast.expr:
                 inputs = [*node.args, *(k.value for k in node.keywords if k.arg == "x")]
                 node.args, node.keywords = inputs if name == "te" else inputs[:1], []
     return tree
+
+
+def mentions(node: ast.AST, names: Collection[str]) -> bool:
+    """Tell whether any of these identifiers occurs in the code."""
+    return any(isinstance(part, ast.Name) and part.id in names for part in ast.walk(node))
+
+
+def resolve(node: ast.expr, scope: Mapping[str, Any]) -> Any:
+    """Look up a name or a dotted name without running anything; None if it is neither."""
+    if isinstance(node, ast.Attribute):
+        return getattr(resolve(node.value, scope), node.attr, None)
+    return scope.get(node.id) if isinstance(node, ast.Name) else None

@@ -17,10 +17,11 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from hetanova.arrays import Array, GroupMoments, safe_scale
-from hetanova.data.engines.frame import (
+from hetanova.data.conversion import infinite_response, warn_of_undefined
+from hetanova.data.engines.engine_frame import (
     Coder,
-    Column,
     Engine,
+    EngineColumn,
     group_keys,
     group_labels,
     planned,
@@ -29,7 +30,6 @@ from hetanova.data.engines.frame import (
 )
 from hetanova.data.hints import no_complete_row
 from hetanova.data.labels import Factor, Grouping, code_labels, cross, warn_of_lookalikes
-from hetanova.data.response import infinite_response, warn_of_undefined
 from hetanova.data.rows import check_missing_option, refuse_missing
 from hetanova.errors import HetanovaError
 from hetanova.sscp import CellSSCP
@@ -44,7 +44,7 @@ _TOLERATED_AT_WORST = 1e6
 Found = dict[str, list[Any]]
 
 
-class Sums(NamedTuple):
+class CellSums(NamedTuple):
     """The moments of w columns, the response last, in c cells, in the units `scale` (w,).
 
     A mean is ``anchors + offsets``, each (c, w), and `cross` (c, w, w) is about the means.
@@ -77,12 +77,12 @@ class Sums(NamedTuple):
         roots[lengths < noise[:, None]] = 0
         return CellSSCP(self.nobs, origin * self.scale, means * self.scale, roots * self.scale)
 
-    def pooled(self, cells: Array, n_cells: int) -> Sums:
+    def pooled(self, cells: Array, n_cells: int) -> CellSums:
         """Put the groups in the order of their cells, and pool those that share one."""
         if len(cells) == n_cells:
             order = np.argsort(cells)
             nobs, anchors, offsets, products, cancellation = (part[order] for part in self[:5])
-            return Sums(nobs, anchors, offsets, products, cancellation, self.scale)
+            return CellSums(nobs, anchors, offsets, products, cancellation, self.scale)
 
         def total(values: Array) -> Array:
             sums = np.zeros((n_cells, *values.shape[1:]))
@@ -96,47 +96,18 @@ class Sums(NamedTuple):
         means = total(self.nobs[:, None] * offsets) / nobs[:, None]
         gaps = offsets - means[cells]
         between = self.nobs[:, None, None] * gaps[:, :, None] * gaps[:, None, :]
-        return Sums(nobs, anchors, means, total(self.cross + between), cancellation, self.scale)
+        return CellSums(nobs, anchors, means, total(self.cross + between), cancellation, self.scale)
 
 
 def aggregate(
     engine: Engine,
-    response: Column,
-    factors: Sequence[Column],
-    missing: str,
-    coders: Sequence[Coder] | None = None,
-) -> tuple[Grouping, GroupMoments, int]:
-    """Find the groups, their moments and the number of rows dropped."""
-    grouping, sums, n_dropped = summarize(engine, [response], factors, missing, coders)
-    return grouping, sums.group_moments(), n_dropped
-
-
-def aggregate_products(
-    engine: Engine,
-    response: Column,
-    factors: Sequence[Column],
-    covariates: Sequence[Column],
+    numbers: Sequence[EngineColumn],
+    factors: Sequence[EngineColumn],
     missing: str,
     coders: Sequence[Coder] | None = None,
     warns: bool = True,
-) -> tuple[Grouping, GroupMoments, CellSSCP, int]:
-    """Find the cells, the response's moments, the cross-products and the rows dropped."""
-    numbers = [*covariates, response]
-    grouping, sums, n_dropped = summarize(engine, numbers, factors, missing, coders, warns)
-    if not len(grouping):
-        raise no_complete_row(n_dropped, [])
-    return grouping, sums.group_moments(), sums.products(), n_dropped
-
-
-def summarize(
-    engine: Engine,
-    numbers: Sequence[Column],
-    factors: Sequence[Column],
-    missing: str,
-    coders: Sequence[Coder] | None,
-    warns: bool = True,
-) -> tuple[Grouping, Sums, int]:
-    """Sum the complete rows by cell. The response is the last of `numbers`.
+) -> tuple[Grouping, CellSums, int]:
+    """Sum the complete rows by cell, and count the others. The response is the last of `numbers`.
 
     A reading that repeats another is told not to give its warnings again.
     """
@@ -146,7 +117,7 @@ def summarize(
     found = query.first_reading()
     if engine.is_lazy and read_before and not found["rows"]:
         raise unsteady_source()
-    first = _Reading(found, factors, coders, len(numbers))
+    first = _QueryResult(found, factors, coders, len(numbers))
 
     rows, absent = np.array(found["rows"], float), {}
     for place in (len(numbers) - 1, *range(len(numbers) - 1)):
@@ -175,7 +146,7 @@ def summarize(
     return grouping, sums.pooled(cells, len(present)), int(rows.sum() - sums.nobs.sum())
 
 
-def _with_all_digits(query: _Query, first: _Reading) -> tuple[_Reading, Sums]:
+def _with_all_digits(query: _Query, first: _QueryResult) -> tuple[_QueryResult, CellSums]:
     scale = safe_scale(first.magnitudes)
     sums = first.sums(np.zeros(first.low.shape), np.ones(len(scale)))
     cancellation = sums.cancellation.max(initial=1) if (scale == 1).all() else np.inf
@@ -215,7 +186,7 @@ def _shared_anchor(low: Array, high: Array) -> Array | None:
     return np.array([shared]) if (np.abs(low - shared) <= 3 * (high - low))[varied].all() else None
 
 
-def _refuse_rounded_times(columns: Sequence[Column], factors: Sequence[Factor]) -> None:
+def _refuse_rounded_times(columns: Sequence[EngineColumn], factors: Sequence[Factor]) -> None:
     """Python's times stop at the microsecond, so the engine's finer ones come back equal."""
     for column, factor in zip(columns, factors, strict=True):
         times = datetime.datetime | datetime.time | datetime.timedelta
@@ -226,11 +197,11 @@ def _refuse_rounded_times(columns: Sequence[Column], factors: Sequence[Factor]) 
             )
 
 
-class _Reading:
+class _QueryResult:
     """What one query gave. The engine's groups that have labels and complete rows are `kept`."""
 
     def __init__(
-        self, found: Found, factors: Sequence[Column], coders: Sequence[Coder], width: int
+        self, found: Found, factors: Sequence[EngineColumn], coders: Sequence[Coder], width: int
     ) -> None:
         self._found, self._columns, self._coders, self._width = found, factors, coders, width
         labels = group_labels(factors, found)
@@ -244,9 +215,9 @@ class _Reading:
         self.nobs, self.low, self.high = nobs[self.kept], self.table("low"), self.table("high")
         self.magnitudes = np.maximum(-self.low.min(0, initial=0), self.high.max(0, initial=0))
 
-    def again(self, found: Found) -> _Reading:
+    def again(self, found: Found) -> _QueryResult:
         """Take another query's answer about the same columns."""
-        return _Reading(found, self._columns, self._coders, self._width)
+        return _QueryResult(found, self._columns, self._coders, self._width)
 
     def _column(self, name: str) -> Array:
         values = self._found[name]
@@ -256,13 +227,13 @@ class _Reading:
         """Gather one figure of every column: (groups, w)."""
         return np.column_stack([self._column(f"{prefix}{i}") for i in range(self._width)])
 
-    def matches(self, other: _Reading) -> bool:
+    def matches(self, other: _QueryResult) -> bool:
         """Tell whether both saw the same rows, by their groups' sizes and extremes."""
         ours, theirs = (np.column_stack([r.nobs, r.low, r.high]) for r in (self, other))
         return np.array_equal(ours[np.lexsort(ours.T)], theirs[np.lexsort(theirs.T)])
 
     @np.errstate(all="ignore")
-    def sums(self, anchors: Array, scale: Array) -> Sums:
+    def sums(self, anchors: Array, scale: Array) -> CellSums:
         """Centre the sums, which were taken about `anchors` in the units `scale`."""
         totals = self.table("sum")
         raw = np.empty((len(self.nobs), self._width, self._width))
@@ -275,14 +246,14 @@ class _Reading:
         before, after = (np.diagonal(part, axis1=1, axis2=2) for part in (raw, centred))
         ratios = np.where(varies, np.where(after > 0, before / after, np.inf), 1)
         anchors, offsets = np.where(varies, anchors, self.low / scale), np.where(varies, offsets, 0)
-        return Sums(self.nobs, anchors, offsets, centred, ratios.max(1), scale)
+        return CellSums(self.nobs, anchors, offsets, centred, ratios.max(1), scale)
 
 
 class _Query:
     """The two ways to ask. Column z{i} is number i, made null wherever a row is incomplete."""
 
     def __init__(
-        self, engine: Engine, numbers: Sequence[Column], factors: Sequence[Column]
+        self, engine: Engine, numbers: Sequence[EngineColumn], factors: Sequence[EngineColumn]
     ) -> None:
         self.engine, self.places = engine, range(len(numbers))
         keys = group_keys(factors)
