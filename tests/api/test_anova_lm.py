@@ -1,12 +1,18 @@
-"""anova_lm on any OLS formula fit, and on nested fits."""
+"""anova_lm on any OLS or mixed formula fit, and on nested fits."""
+
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from statsmodels.regression.mixed_linear_model import MixedLMParams
 from statsmodels.stats.anova import anova_lm
 
 import hetanova as ha
+from hetanova.statsmodels.stats.anova import anova_lm as mirror_anova_lm
 from support import random_factorial
 
 
@@ -114,3 +120,102 @@ def test_repeated_measures_are_not_compared_as_nested_fits(frame):
 def test_a_response_that_the_formula_changed_is_refused(frame):
     with pytest.raises(ha.HetanovaError, match="not arithmetic"):
         ha.anova_lm(smf.ols("y - x ~ a", frame).fit())
+
+
+@pytest.mark.parametrize("right", ["a", "a + x"])
+def test_fits_that_differ_in_their_variances_get_the_likelihood_ratio_test(frame, right):
+    pooled = frame.hetanova.fit(f"y ~ {right}", "classic")
+    own = frame.hetanova.fit(f"y ~ {right}", "kenward_roger", variance_by="a")
+    peer = smf.ols(f"y ~ {right}", frame).fit()
+
+    def deviance(variances):
+        weighted = smf.wls(f"y ~ {right}", frame, weights=1 / variances).fit()
+        x = weighted.model.wexog
+        return np.log(variances).sum() + np.linalg.slogdet(x.T @ x)[1] + weighted.ssr
+
+    each = own.variances["variance"][frame["a"]].to_numpy()
+    chi2 = deviance(np.full(len(frame), peer.scale)) - deviance(each)
+    for table in (ha.anova_lm(pooled, own), ha.anova_lm(own, peer), mirror_anova_lm(pooled, own)):
+        assert_allclose(table.loc[1, ["F", "Pr(>F)"]], [chi2 / 2, scipy.stats.chi2.sf(chi2, 2)])
+        assert f"chi-square(2) = {chi2:.2f}" in " ".join(str(table).split())
+    assert "the same model" in str(ha.anova_lm(pooled, pooled))
+
+
+@pytest.fixture
+def plots():
+    """A balanced split plot: varieties on the whole plots of each block, and doses within them."""
+    levels = {"block": range(5), "variety": list("pqr"), "dose": list("lmh")}
+    df = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)
+    rng, rows = np.random.default_rng(0), np.arange(45)
+    noise = rng.normal(0, 3, 5)[rows // 9] + rng.normal(0, 2, 15)[rows // 3] + rng.normal(size=45)
+    return df.assign(y=noise + rows % 3, t=rng.normal(size=45), everyone=1)
+
+
+def roughly_fitted(*arguments, free=None, **keywords):
+    """Only the model is read, so statsmodels need not converge."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return smf.mixedlm(*arguments, **keywords).fit(method="bfgs", maxiter=1, free=free)
+
+
+def test_a_mixedlm_split_plot_gets_the_classical_strata(plots, engine):
+    components = {"plot": "0 + C(variety)"}
+    fit = roughly_fitted("y ~ variety * dose", plots, "1", components, groups="block")
+    fixed = anova_lm(smf.ols("y ~ C(block) * variety + dose * variety", plots).fit(), typ=2)
+    squares = (fixed["sum_sq"] / fixed["df"]).rename({"dose:variety": "variety:dose"})
+    errors = squares[["C(block):variety", "Residual", "Residual"]].to_numpy()
+    for table in (ha.anova_lm(fit, typ=2), mirror_anova_lm(fit)):
+        assert_allclose(table["F"], squares[["variety", "dose", "variety:dose"]] / errors, 1e-5)
+        assert_allclose(table["df_denom"], [8, 24, 24], 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::hetanova.HetanovaWarning")
+@pytest.mark.parametrize(
+    ("keywords", "random"),
+    [
+        ({"groups": "block"}, "(1 | block)"),
+        ({"groups": np.arange(45) // 3}, "(1 | block:variety)"),
+        ({"groups": "block", "re_formula": "~t"}, "(1 + t | block)"),
+        ({"groups": "block", "re_formula": "1", "vc_formula": {"s": "0 + t"}}, "(1 + t || block)"),
+        (
+            {
+                "groups": "block",
+                "re_formula": "~t",
+                "free": MixedLMParams.from_components(np.ones(4), np.eye(2)),
+            },
+            "(1 + t || block)",
+        ),
+        (
+            {"groups": "everyone", "vc_formula": {"b": "0 + C(block)", "v": "0 + C(variety)"}},
+            "(1 | block) + (1 | variety)",
+        ),
+    ],
+)
+def test_each_way_of_writing_a_mixedlm_is_translated(plots, keywords, random):
+    expected = plots.hetanova.fit(f"y ~ dose + t + {random}").anova_table(2)["pvalue"]
+    fit = roughly_fitted("y ~ dose + t", plots, **keywords)
+    assert_allclose(ha.anova_lm(fit, typ=2)["PR(>F)"], expected, 1e-4)
+
+
+def test_nested_mixed_fits_and_a_mixedlm_with_missing_rows(plots):
+    plots.loc[4, "y"] = np.nan
+    small, large = (
+        roughly_fitted(formula, plots, groups="block", missing="drop")
+        for formula in ("y ~ t", "y ~ t + dose")
+    )
+    ours = plots.hetanova.fit("y ~ t + dose + (1 | block)")
+    expected = ours.anova_table().loc["dose", "pvalue"]
+    assert_allclose(mirror_anova_lm(small, large).loc[1, "Pr(>F)"], expected)
+    assert_allclose(mirror_anova_lm(ours, typ=2).loc["dose", "PR(>F)"], expected)
+    with pytest.raises(ha.HetanovaError, match="rows are correlated"):
+        ha.anova_lm(ours, variance_by="dose")
+
+
+def test_a_mixedlm_that_cannot_be_translated_is_refused(plots):
+    shared = roughly_fitted("y ~ dose", plots, vc_formula={"v": "C(variety)"}, groups="block")
+    with pytest.raises(ha.HetanovaError, match="several effects with one variance"):
+        ha.anova_lm(shared)
+    fit = roughly_fitted("y ~ dose", plots, groups="block")
+    plots["dose"] = np.roll(plots["dose"].to_numpy(), 1)[np.r_[1, 0, 2:45]]
+    with pytest.raises(ha.HetanovaError, match="no longer matches"):
+        mirror_anova_lm(fit)

@@ -26,8 +26,8 @@ def test_the_signature_is_statsmodels():
     assert described(AnovaRM) == described(original.AnovaRM)
 
 
-# The second warning comes from statsmodels 0.14 itself.
-@pytest.mark.filterwarnings("ignore:This test is liberal", "ignore:The provided callable")
+# This warning comes from statsmodels 0.14 itself.
+@pytest.mark.filterwarnings("ignore:The provided callable")
 @pytest.mark.parametrize(
     ("levels", "aggregate"),
     [((4,), None), ((3, 2), None), ((2, 3, 2, 2), None), ((3,), "mean"), ((2, 2), np.ptp)],

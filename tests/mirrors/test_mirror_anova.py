@@ -216,10 +216,10 @@ def test_numeric_codes_are_a_slope_with_a_warning():
 
 @pytest.mark.parametrize("formula", ["y ~ g * b", "y ~ x + g * b"])
 def test_a_cell_of_one_row_is_named_and_borrows(formula):
-    with pytest.warns(ha.HetanovaWarning, match="g='high', b='male'.*pooled variance"):
+    with pytest.warns(ha.HetanovaWarning, match="pooled variance.*g=high, b=male"):
         table = anova_lm(ols(formula, trial(thin="one-row cell")).fit(), typ=2)
     assert table["PR(>F)"][:-1].between(0, 1).all()
-    assert "borrows" in str(table)
+    assert "stands in" in str(table)
 
 
 @pytest.mark.parametrize("typ", [1, 2])

@@ -90,11 +90,11 @@ def test_a_group_without_a_variance_borrows_the_pooled_one(thin):
     df = trial(thin=thin)
     groups = df.groupby("g")["y"]
     pooled = ((df["y"] - groups.transform("mean")) ** 2).sum() / (len(df) - 3)
-    with pytest.warns(ha.HetanovaWarning, match="group 'high'.*pooled variance"):
+    with pytest.warns(ha.HetanovaWarning, match="pooled variance.*'high'"):
         pairs = pairwise_tukeyhsd(df["y"], df["g"])
     variance = groups.sem()["control"] ** 2 + pooled / groups.size()["high"]
     assert 2 * pairs.std_pairs[0] ** 2 == pytest.approx(variance)
-    with pytest.warns(ha.HetanovaWarning, match="group 'high'.*pooled variance"):
+    with pytest.warns(ha.HetanovaWarning, match="pooled variance.*'high'"):
         test = anova_oneway(df["y"], df["g"])
     expected = df.hetanova.fit("y ~ g", thin_groups="pool").omnibus
     assert tuple(test) == pytest.approx(tuple(expected))
@@ -126,7 +126,6 @@ def test_a_pooled_test_of_the_callers_is_pointed_out():
     assert str(table) == str(expected)
 
 
-@pytest.mark.filterwarnings("ignore:.* is liberal with groups")
 @settings(max_examples=10)
 @given(
     st.integers(0, 10**6),

@@ -125,10 +125,10 @@ def test_without_a_constant_the_overall_test_is_of_every_coefficient():
 
 def test_the_note_under_a_summary_is_safe_in_latex():
     df = trial(thin="one-row group").rename(columns={"g": "arm_id"})
-    with pytest.warns(ha.HetanovaWarning, match="arm_id='high'"):
+    with pytest.warns(ha.HetanovaWarning, match="arm_id=high"):
         note = ols("y ~ arm_id", df).fit("bell_mccaffrey").summary().as_latex().split("Notes:")[1]
-    assert "borrows" in note
-    assert not set("_%") & set(note)
+    assert "stands in" in note
+    assert "_" not in note.replace(r"\_", "")
 
 
 def test_bell_mccaffrey_matches_clubsandwich():

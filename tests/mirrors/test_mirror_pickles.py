@@ -36,14 +36,13 @@ def test_the_stored_names_are_those_of_the_release():
         assert state.keys() - known == set(added.split())
     table = anova_lm(fit)
     assert table.__reduce_ex__(4)[:2] == (_restore, ("AnovaTable",))
-    assert table.attrs.keys() == {"response", "method", "df_num", "df_denom", "notes"}
+    assert table.attrs.keys() == {"response", "method", "df_num", "df_denom", "notes", "hetanova"}
 
 
-@pytest.mark.parametrize(
-    ("formula", "kept"),
-    [("y ~ g", {"linear", "design", "stats"}), ("y ~ g + x", {"linear", "design"})],
-)
-def test_the_names_that_stand_in_for_removed_rows(formula, kept):
+@pytest.mark.parametrize("formula", ["y ~ g", "y ~ g + x"])
+def test_the_names_that_stand_in_for_removed_rows(formula):
     fit = ols(formula, random_groups(0).assign(x=np.sin(np.arange(36)))).fit()
     fit.remove_data()
-    assert fit._results.__getstate__()["_record"].keys() == {"method", "problems", *kept}
+    record = fit._results.__getstate__()["_record"]
+    assert record.keys() == {"problems", "fit", "design"}
+    assert record["fit"][1].keys() == {"coding", "source", "term_places"}

@@ -2,29 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hetanova.api.constraints import as_f
 from hetanova.api.results import HetANOVAResults, fit_of
-from hetanova.api.statsmodels_fit import read_ols
+from hetanova.api.statsmodels_fit import is_mixed, read_mixed, read_ols
 from hetanova.arguments import refuse_arguments
 from hetanova.design.design import Design
 from hetanova.design.linear import as_linear
 from hetanova.design.submodels import steps
-from hetanova.diagnostics.size import DISTRUST
+from hetanova.diagnostic import Diagnostic, entry_point, with_code
 from hetanova.errors import HetanovaError, warn
-from hetanova.fits.anova_result import AnovaResult
+from hetanova.fits.anova_result import AnovaResult, title_of
 from hetanova.fits.choice import fit_design
 from hetanova.fits.fit import Fit, kept_options
 from hetanova.fits.linear import LinearFit
+from hetanova.fits.linear_lrt import likelihood_ratio
 from hetanova.formula.expressions import caller_variables
 from hetanova.postestimation.terms import read_type, term_tests, tested
+from hetanova.render.table import described
 
 
+class FTest(NamedTuple):
+    """A test on the scale of F. A chi-square has infinite `df_denom`, and a simulation none."""
+
+    statistic: float
+    df_num: float
+    df_denom: float
+    pvalue: float
+    notes: tuple[str, ...] = ()
+    method: str = ""
+    title: str = ""
+
+    @classmethod
+    def undefined(cls, rank: int, reason: str = "") -> FTest:
+        """Stand for a test that cannot be computed."""
+        return cls(np.nan, rank, np.nan, np.nan, (Diagnostic("untested", reason),) * bool(reason))
+
+    @classmethod
+    def of(cls, result: AnovaResult, rank: int, usual: str = "welch") -> FTest:
+        """Restate a result. That "auto" kept the `usual` test needs no note."""
+        idle = with_code(result.notes, "auto") if result.method == usual else []
+        notes = tuple(note for note in result.notes if note not in idle)
+        return cls(*as_f(result, rank), result.pvalue, notes, result.method, title_of(result))
+
+
+@entry_point
 def anova_lm(
     *fits: Any,
     typ: int | str = 1,
@@ -41,13 +68,16 @@ def anova_lm(
     Parameters
     ----------
     *fits : HetANOVAResults or statsmodels RegressionResults
-        This library's fits, or results of ``smf.ols(...).fit()``. Of two or more, each must be a
-        special case of its neighbour, and all are tested with the variances of the largest.
+        This library's fits, or those of ``smf.ols`` or ``smf.mixedlm``; the last is fitted again by
+        REML. Of two or more, each must be a special case of its neighbour, and all are tested with
+        the variances of the largest. Neighbours that differ only in their variances get the
+        likelihood ratio test.
     typ : {1, 2, 3, "I", "II", "III"}
         The type of hypotheses. Type III tests unweighted marginal means, whatever the coding,
         with the covariates at their means.
     method : str, optional
-        By default "welch" for an OLS fit, and the fitted method for one of this library's.
+        By default "welch" for an OLS fit, "kenward_roger" for a mixed one, and the fitted method
+        for one of this library's. "auto" chooses a test that holds its level.
     test : str
         It must be "F", because the method decides the test.
     scale, robust : None
@@ -65,7 +95,7 @@ def anova_lm(
         For one fit, a row for each term, with `df`, `df_denom`, `F` and `PR(>F)`. For several, a
         row for each, with statsmodels' columns and then `df_denom`. For a chi-square or simulated
         test, `F` is the statistic over its df, and `df_denom` is infinite or NaN. The tests' notes
-        are in ``attrs["notes"]``, and a test that is very liberal or powerless gets a warning too.
+        are in ``attrs["notes"]``, and are printed under the table.
 
     Examples
     --------
@@ -82,13 +112,53 @@ def anova_lm(
         raise HetanovaError("anova_lm takes one fit or more, and its options by keyword: typ=2.")
     reason = "method= decides the test and how the variances are estimated"
     refuse_arguments(reason, test=None if test == "F" else test, scale=scale, robust=robust)
-    variables = caller_variables(None, depth=1)
-    given = [fit_of(f) if isinstance(f, HetANOVAResults) else read_ols(f, variables) for f in fits]
+    variables = caller_variables(None, depth=2)
+    given = [_read(fit, variables) for fit in fits]
+
+    def fitted(part: Fit | Design) -> Fit:
+        return _fitted(part, method, options, variance_by, thin_groups)
 
     if len(given) == 1:
-        return _terms(_fitted(given[0], method, options, variance_by, thin_groups), read_type(typ))
+        tests = tests_of_terms(fitted(given[0]), read_type(typ))
+        return _table(tests)[["df", "df_denom", "F", "PR(>F)"]]
     if read_type(typ) != 1:
         raise HetanovaError("Several fits are compared in the order given, so typ= must be 1.")
+    table, tests = compare_fits(given, fitted)
+    found = _table(tests)
+    table[["F", "Pr(>F)", "df_denom"]] = found[["F", "PR(>F)", "df_denom"]].reindex(table.index)
+    table.attrs = found.attrs | {"df_num": found["df"].astype(float).to_dict()}
+    return described(table)
+
+
+def _read(fit: Any, variables: Mapping[str, Any]) -> Fit | Design:
+    """Give the fit behind our own results, or the design of one of statsmodels'."""
+    fit = read_mixed(fit, variables) if is_mixed(fit) else fit
+    return fit_of(fit) if isinstance(fit, HetANOVAResults) else read_ols(fit, variables)
+
+
+def can_pool(fit: Fit) -> bool:
+    """Tell whether a fit has a classic counterpart, as none with random terms or clusters has."""
+    return fit.pooling(True).method.pools
+
+
+def tests_of_terms(fit: Fit, typ: int) -> dict[Any, FTest]:
+    """Test each term, in the rows of statsmodels' table."""
+    return _restated(fit, term_tests(fit, typ, grand_mean=True))
+
+
+def _restated(fit: Fit, tests: Mapping[Any, tuple[AnovaResult, int]]) -> dict[Any, FTest]:
+    """Put tests on the scale of F. A script may read only the numbers, so gaps are told aloud."""
+    if gaps := [result.notes[-1] for result, _ in tests.values() if np.isnan(result.pvalue)]:
+        # Data that `fit` would refuse are refused here too.
+        fit.omnibus()
+        warn(" ".join(dict.fromkeys(gaps)))
+    return {row: FTest.of(*test) for row, test in tests.items()}
+
+
+def compare_fits(
+    given: Sequence[Fit | Design], fitted: Callable[[Any], Fit]
+) -> tuple[pd.DataFrame, dict[Any, FTest]]:
+    """Give the sums of squares, and each row's test in the largest model, as `fitted`."""
     if any(isinstance(part, Fit) and part.counts.unit != "row" for part in given):
         raise HetanovaError(
             "Models of several measurements on each subject cannot be compared here. Use the "
@@ -96,21 +166,34 @@ def anova_lm(
         )
     designs = [as_linear(part.design if isinstance(part, Fit) else part) for part in given]
     largest = max(range(len(given)), key=lambda place: len(designs[place].span.kept))
-    fit = _fitted(given[largest], method, options, variance_by, thin_groups)
-    tests = {
-        number: (tested(fit, hypothesis), len(hypothesis.matrix))
-        for number, hypothesis in enumerate(steps(designs, designs[largest]), 1)
-        if len(hypothesis.matrix)
+    fit = fitted(given[largest])
+    hypotheses = dict(enumerate(steps(designs, designs[largest]), 1))
+    of_means = {
+        row: (tested(fit, h), len(h.matrix)) for row, h in hypotheses.items() if len(h.matrix)
     }
+    tests = _restated(fit, of_means)
+    for row in hypotheses.keys() - tests.keys():
+        tests[row] = _test_of_variances(given[row - 1], given[row])
     pooled = [LinearFit(design, "classic", {}) for design in designs]
-    table = pd.DataFrame(
-        [(f.regression.df_resid, f.ssr) for f in pooled], None, ["df_resid", "ssr"], float
-    )
+    sums = [(each.regression.df_resid, each.ssr if can_pool(fit) else np.nan) for each in pooled]
+    table = pd.DataFrame(sums, None, ["df_resid", "ssr"], float)
     table[["df_diff", "ss_diff"]] = 0 - table.diff().fillna({"df_resid": 0})
-    found = _table(fit, tests)
-    table[["F", "Pr(>F)", "df_denom"]] = found[["F", "PR(>F)", "df_denom"]].reindex(table.index)
-    table.attrs = found.attrs
-    return table
+    return table, dict(sorted(tests.items()))
+
+
+def _test_of_variances(first: Fit | Design, second: Fit | Design) -> FTest:
+    """Compare two fits of the same means. One of statsmodels' OLS fits has one variance."""
+    pair = [LinearFit(f, "classic", {}) if isinstance(f, Design) else f for f in (first, second)]
+    chi2, pvalue, df = likelihood_ratio(*pair)[:3]
+    if not df:
+        return FTest.undefined(0, "These two fits are the same model, so there is nothing to test.")
+    text = (
+        "These two fits differ only in their variances, so this is the likelihood ratio test, by "
+        f"REML: chi-square({df:g}) = {chi2:.2f}, and F is that over its df. It needs normal errors."
+    )
+    note = Diagnostic("likelihood_ratio", text, statistic=float(chi2), df=float(df))
+    title = "Likelihood ratio test"
+    return FTest(chi2 / df, df, np.inf, float(pvalue), (note,), "likelihood_ratio", title)
 
 
 def _fitted(
@@ -124,6 +207,9 @@ def _fitted(
         return fit_design(given, method or "welch", options, variance_by, thin_groups or "raise")
     if variance_by is None and thin_groups is None:
         return given.with_method(method, options)
+    if not can_pool(given):
+        reason = "this fit's rows are correlated. Give it to df.hetanova.fit"
+        refuse_arguments(reason, variance_by=variance_by, thin_groups=thin_groups)
     if method in (None, given.method.name):
         method, options = given.method.name, kept_options(given, given.method, options)
     # Not every kind of fit has these.
@@ -132,24 +218,14 @@ def _fitted(
     return fit_design(given.design, str(method), options, variance_by, str(thin_groups))
 
 
-def _terms(fit: Fit, typ: int) -> pd.DataFrame:
-    return _table(fit, term_tests(fit, typ, grand_mean=True))[["df", "df_denom", "F", "PR(>F)"]]
-
-
-def _table(fit: Fit, tests: Mapping[Any, tuple[AnovaResult, int]]) -> pd.DataFrame:
-    """Tabulate tests. The table has no column of notes, so gaps and doubts are told aloud."""
-    gaps = [result.notes[-1] for result, _ in tests.values() if np.isnan(result.pvalue)]
-    if gaps:
-        # Data that `fit` would refuse are refused here too.
-        fit.omnibus()
-        warn(" ".join(dict.fromkeys(gaps)))
-    doubted: dict[str, list[str]] = {}
-    for term, (result, _) in tests.items():
-        for note in filter(DISTRUST.match, result.notes):
-            doubted.setdefault(note, []).append(term if isinstance(term, str) else f"row {term}")
-    for note, terms in doubted.items():
-        warn(f"For {', '.join(terms)}: {note}")
-    rows = [(*as_f(result, rank), result.pvalue) for result, rank in tests.values()]
+def _table(tests: Mapping[Any, FTest]) -> pd.DataFrame:
+    rows = [test[:4] for test in tests.values()]
     table = pd.DataFrame(rows, list(tests), ["F", "df", "df_denom", "PR(>F)"], float)
-    table.attrs["notes"] = {term: result.notes for term, (result, _) in tests.items()}
-    return table
+    table.attrs["notes"] = {term: test.notes for term, test in tests.items()}
+    return titled(table, tests.values())
+
+
+def titled(table: pd.DataFrame, tests: Iterable[FTest]) -> pd.DataFrame:
+    """Record which tests a table holds."""
+    titles = dict.fromkeys(test.title for test in tests if test.title)
+    return described(table, title=" or ".join(titles) or None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.data.rows import Rows, rows_from_arrays
 from hetanova.data.samples import read_samples
+from hetanova.diagnostic import entry_point
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.cells import CellFit
 from hetanova.inference.outcome import f_outcome
 from hetanova.oneway.methods import get_method
-from hetanova.oneway.trimming import trimmed_tally
+from hetanova.oneway.trimming import trimmed_moments
 
 METHOD_OF = {"unequal": "welch", "equal": "classic", "bf": "mehrotra"}
 USE_VAR_OF = {name: key for key, name in METHOD_OF.items()}
@@ -63,6 +65,7 @@ def _right_call(function: Any, arguments: Any, keywords: Any) -> str:
 
 
 @explained(_right_call)
+@entry_point
 def anova_oneway(
     data: Any,
     groups: Any = None,
@@ -118,7 +121,9 @@ def anova_oneway(
         raise HetanovaError(f"anova_oneway takes values, and not names. {_BY_NAME}")
     rows = read_samples(data, missing) if groups is None else _labelled_rows(data, groups, missing)
     try:
-        return _oneway(Dataset.of_rows(rows), use_var, welch_correction, trim_frac, method, options)
+        return oneway_test(
+            Dataset.of_rows(rows), use_var, welch_correction, trim_frac, method, options
+        )
     except NotApplicableError as error:
         if _are_numbers(groups) and rows.nobs.min() == 1 and rows.nobs.mean() < 3:
             advice = f"The second argument is read as each row's label. {_IN_A_LIST}"
@@ -142,6 +147,7 @@ def _are_numbers(values: Any) -> bool:
     return is_column and values.dtype.kind in "fiu"
 
 
+@entry_point
 def anova_generic(
     means: Any,
     variances: Any,
@@ -183,7 +189,7 @@ def anova_generic(
     """
     refuse_arguments("it has no meaning, here or in statsmodels", info=info)
     dataset = design_of(HetANOVA.from_summary(means, variances, nobs)).dataset
-    return _oneway(dataset, use_var, welch_correction, 0, method, options)
+    return oneway_test(dataset, use_var, welch_correction, 0, method, options)
 
 
 def read_use_var(use_var: str, method: str | None) -> str:
@@ -195,17 +201,21 @@ def read_use_var(use_var: str, method: str | None) -> str:
     return use_var
 
 
-def _oneway(
+def oneway_test(
     dataset: Dataset,
     use_var: str,
     welch_correction: bool,
     trim_frac: float,
     method: str | None,
     options: dict[str, Any],
+    thin_groups: str = "raise",
 ) -> OnewayResult:
+    """Run the test that statsmodels' arguments name, or else `method`."""
     use_var = read_use_var(use_var, method)
-    chosen = get_method(method or METHOD_OF[use_var])
-    is_welch = chosen.name in ("welch", "trimmed_welch")
+    name = method or METHOD_OF[use_var]
+    # Whatever "auto" chooses takes the same arguments as Welch's test.
+    chosen = get_method("welch" if name == "auto" else name)
+    is_welch = name in ("welch", "trimmed_welch")
     if not welch_correction and not is_welch and use_var == "unequal":
         refuse_arguments(f"{method!r} is not Welch's test", welch_correction=False)
 
@@ -216,21 +226,22 @@ def _oneway(
     elif trim_frac:
         if chosen.on_samples:
             refuse_arguments(f"{method!r} works on the rows themselves", trim_frac=trim_frac)
-        group_moments = trimmed_tally(dataset.rows("trim_frac").samples, trim=trim_frac)
-    analysis = CellFit(dataset, chosen.name, options, group_moments)
+        group_moments = trimmed_moments(dataset.rows("trim_frac").samples, trim=trim_frac)
+    fitted = partial(CellFit, dataset, thin_groups=thin_groups)
+    analysis = fitted(name, options, group_moments)
     test, group_moments = analysis.omnibus(), analysis.group_moments
     if trim_frac:
         test = replace(test, hypothesis=test.hypothesis.replace("the mean", "the trimmed mean", 1))
     if is_welch and not welch_correction:
-        q = CellFit(dataset, "cochran", {}, group_moments).omnibus().statistic
+        q = fitted("cochran", {}, group_moments).omnibus().statistic
         statistic, pvalue = f_outcome(q / (test.n_groups - 1), *test.df)[:2]
         test = replace(test, statistic=statistic, pvalue=float(pvalue))
 
     more: dict[str, Any] = {"nobs": group_moments.nobs.copy(), "means": group_moments.means}
     with np.errstate(over="ignore", under="ignore"):
         more["vars_"] = group_moments.sds**2
-    if chosen.name == "mehrotra":
-        older = CellFit(dataset, "brown_forsythe", {}, group_moments).omnibus()
+    if test.method == "mehrotra":
+        older = fitted("brown_forsythe", {}, group_moments).omnibus()
         more |= {"df2": older.df, "df_num2": older.df_num, "pvalue2": older.pvalue}
-    use_var = USE_VAR_OF.get(chosen.name, use_var)
+    use_var = USE_VAR_OF.get(test.method, use_var)
     return OnewayResult(**vars(test) | more, use_var=use_var, welch_correction=welch_correction)

@@ -1,49 +1,44 @@
-"""Reading the variables and terms out of one of statsmodels' OLS fits."""
+"""One of statsmodels' formula fits, restated as a design or a fit of ours."""
 
 from __future__ import annotations
 
-import ast
 import re
-from collections import ChainMap
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hetanova.api.model import HetANOVA
+from hetanova.api.results import HetANOVAResults, fit_of
+from hetanova.api.statsmodels_formula import CHANGED, Variables, formula_spec, term_factors
 from hetanova.arrays import Array
 from hetanova.data import roles
 from hetanova.data.dataset import Dataset
-from hetanova.data.labels import Factor
-from hetanova.data.response import as_series
 from hetanova.data.rows import clean_rows
 from hetanova.design.build import design_of_terms
 from hetanova.design.design import Design
 from hetanova.design.estimability import about
 from hetanova.design.linear import LinearDesign
-from hetanova.design.nesting import distinct_rows
 from hetanova.errors import HetanovaError
 from hetanova.formula import codings
-from hetanova.formula.covariates import as_columns
-from hetanova.formula.expressions import Expression
-from hetanova.formula.formula import FormulaFactor, make_term
+from hetanova.formula.formula import make_term
 from hetanova.formula.sources import read_covariates, splitter
 from hetanova.formula.syntax import response_doubt
 from hetanova.linear.ols import LeastSquares
 from hetanova.sscp import CellSSCP, ModelMatrix
 
+_OWN_MIXED = """Or write the model as df.hetanova.fit("y ~ g + (1 | block/plot)")."""
 _ADVICE = """Pass the result of smf.ols("y ~ C(g)", df).fit(), or of hetanova's own fit()."""
-_CHANGED = "The frame no longer matches the model that was fitted to it. Fit the model again."
 
 
 def read_ols(fit: Any, variables: Mapping[str, Any]) -> Design:
     """Recover the data and the design. Only formulaic needs the caller's `variables` again."""
     model, spec = _checked(fit)
-    reader = (_Patsy if hasattr(spec, "factor_infos") else _Formulaic)(model, spec, variables)
+    reader = Variables.of(model, variables)
     codes = [code for code in reader.factors if reader.levels(code) is not None]
     numeric = [code for code in reader.factors if code not in codes]
-    terms = [make_term(list(_factors(term)), codes, numeric) for term in spec.terms]
+    terms = [make_term(list(term_factors(term)), codes, numeric) for term in spec.terms]
 
     values, index = np.asarray(model.endog, float), pd.RangeIndex(len(model.endog))
     coded = [reader.code_labels(code) for code in codes]
@@ -51,7 +46,7 @@ def read_ols(fit: Any, variables: Mapping[str, Any]) -> Design:
     given = list(zip(numeric, columns, strict=True))
     rows = clean_rows(model.endog_names, values, coded, index, "drop", given)
     if rows.n_dropped:
-        raise HetanovaError(_CHANGED)
+        raise HetanovaError(CHANGED)
     contrasts = [
         codings.for_used_levels(reader.partial_contrast(code), code, factor.levels, used)
         for position, (code, (_, factor)) in enumerate(zip(codes, coded, strict=True))
@@ -71,10 +66,89 @@ def read_ols(fit: Any, variables: Mapping[str, Any]) -> Design:
     return design
 
 
-def formula_spec(model: Any) -> Any:
-    """Give the description of a model's formula, or None if it was made from arrays."""
-    # statsmodels 0.15 renamed design_info to model_spec.
-    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+def is_mixed(fit: Any) -> bool:
+    """Tell whether a fit is one of statsmodels' linear mixed models."""
+    return hasattr(getattr(fit, "model", None), "exog_re") and hasattr(fit, "cov_re")
+
+
+def read_mixed(fit: Any, variables: Mapping[str, Any]) -> HetANOVAResults:
+    """Fit the same model by REML. Its random terms are read from their columns, not their code."""
+    model = fit.model
+    if formula_spec(model) is None or getattr(fit, "cov_pen", None) is not None:
+        raise HetanovaError(
+            'A mixed model needs a formula and no penalty: smf.mixedlm("y ~ g", df, groups=...).'
+        )
+    reader = Variables.of(model, variables)
+    frame = pd.DataFrame(reader.kept_rows).copy()
+    if len(frame) != len(model.endog):
+        raise HetanovaError(CHANGED)
+
+    def column(name: str, values: Array) -> str:
+        while name in frame and not np.array_equal(frame[name], values):
+            name += "_"
+        frame[name] = values
+        return name if name.isidentifier() else f"Q({name!r})"
+
+    def effect(name: str, values: Array) -> str:
+        return "1" if (values == 1).all() else column(name, values)
+
+    # Crossed effects are written as variance components of a single group.
+    groups = [column("Group", model.groups)] * (model.n_groups > 1)
+    terms = []
+    if model.k_re and groups:
+        effects = [*map(effect, model.data.exog_re_names, model.exog_re.T)]
+        terms.append(_random_term(effects, _bar(fit), groups))
+    for name, blocks in zip(model.exog_vc.names, model.exog_vc.mats, strict=True):
+        levels, weights = _component(model, name, blocks)
+        units = [*groups, *[column(name, levels)] * bool(levels.any())]
+        terms.append(_random_term([effect(f"{name} slope", weights)], "|", units))
+    words, scopes = set(re.findall(r"\w+", model.formula)), map(reader.scope, reader.factors)
+    known = dict(variables) | {w: scope[w] for scope in scopes for w in words if w in scope}
+    ours = HetANOVA.from_formula(" + ".join([model.formula, *terms]), frame, eval_env=known)
+    results = ours.fit("kenward_roger")
+    design = fit_of(results).design
+    if not np.allclose(design.dataset.rows("anova_lm").values, model.endog, 1e-12, 0):
+        raise HetanovaError(CHANGED)
+    _check_against(np.asarray(model.exog, float), design)
+    return results
+
+
+def _random_term(effects: list[str], bar: str, units: list[str]) -> str:
+    if not units:
+        raise HetanovaError("A random effect of this model has one level only, so no variance.")
+    slopes = [effect for effect in effects if effect != "1"]
+    return f"({' + '.join([str(int('1' in effects)), *slopes])} {bar} {':'.join(units)})"
+
+
+def _bar(fit: Any) -> str:
+    """Tell correlated effects from those that ``fit(free=...)`` made independent."""
+    if (free := getattr(fit, "freepat", None)) is None:
+        return "|"
+    held = np.asarray(free.cov_re) == 0
+    if np.all(free.fe_params) and np.all(free.vcomp):
+        if not held.any():
+            return "|"
+        if np.array_equal(held, ~np.eye(len(held), dtype=bool)):
+            return "||"
+    raise HetanovaError(
+        "fit(free=...) can be followed only where it makes all the random effects independent. "
+        f"{_OWN_MIXED}"
+    )
+
+
+def _component(model: Any, name: str, blocks: Sequence[Any]) -> tuple[Array, Array]:
+    """Give each row's level of a variance component, and its weight on that level's effect."""
+    levels, weights = np.zeros(len(model.endog), int), np.zeros(len(model.endog))
+    for group, block in zip(model.group_labels, blocks, strict=True):
+        dense = block.toarray() if hasattr(block, "toarray") else np.asarray(block)
+        if np.count_nonzero(dense, axis=1).max() > 1:
+            raise HetanovaError(
+                f"The variance component {name!r} gives a row several effects with one variance, "
+                f'which no random term does. Did you mean "0 + C({name})"? {_OWN_MIXED}'
+            )
+        rows = model.row_indices[group]
+        levels[rows], weights[rows] = np.abs(dense).argmax(1), dense.sum(1)
+    return levels, weights
 
 
 def _checked(fit: Any) -> tuple[Any, Any]:
@@ -107,132 +181,6 @@ def _checked(fit: Any) -> tuple[Any, Any]:
     return model, spec
 
 
-def _factors(term: Any) -> dict[str, Any]:
-    """Give a term's factors by their code. formulaic writes the intercept as the factor 1."""
-    named = {f.name() if hasattr(f, "name") else f.expr: f for f in term.factors}
-    return {code: factor for code, factor in named.items() if code != "1"}
-
-
-class _Formulaic:
-    """The variables of a fit, in the rows that it kept."""
-
-    def __init__(self, model: Any, spec: Any, variables: Mapping[str, Any]) -> None:
-        self.model, self.spec, self.variables, self.frame = model, spec, variables, model.data.frame
-        self.factors = {c: factor for term in spec.terms for c, factor in _factors(term).items()}
-        dropped = getattr(model.data, "missing_row_idx", [])
-        self.n_rows = len(model.endog) + len(dropped)
-        self.kept = np.delete(np.arange(self.n_rows), dropped) if len(dropped) else slice(None)
-        self.kept_rows: Any = {}
-        with suppress(ValueError, TypeError, IndexError):
-            self.kept_rows = pd.DataFrame(self.frame).iloc[self.kept]
-
-    def levels(self, code: str) -> Any:
-        """Give a factor's levels, or None for a covariate."""
-        return self.spec.encoder_state.get(code, (None, {}))[1].get("categories")
-
-    def partial_contrast(self, code: str) -> Any:
-        """Give a contrast that may not span all the levels' means. Any other changes no test."""
-        return None
-
-    def _scope(self, code: str) -> Mapping[str, Any]:
-        from formulaic.transforms import TRANSFORMS  # type: ignore[import-untyped]
-
-        own = {name: f for name, f in TRANSFORMS.items() if name not in ("C", "I", "Q")}
-        return ChainMap(dict(self.variables), own)
-
-    def _parsed(self, code: str) -> Expression:
-        if code in self.frame:
-            return Expression.of_column(code)
-        as_patsy = re.sub(r"`(.*?)`", lambda quoted: f"Q({quoted[1]!r})", code)
-        return FormulaFactor.parse(as_patsy, self._scope(code), coded=False).labels
-
-    def _evaluate(self, code: str) -> Any:
-        return self._parsed(code).evaluate(self.frame)
-
-    def _main_effect(self, code: str) -> Array | None:
-        """Give the fit's own columns for a variable that is a term by itself."""
-        for term, columns in self.spec.term_slices.items():
-            if list(_factors(term)) == [code]:
-                return np.asarray(self.model.exog, float)[:, columns]
-        return None
-
-    def _in_kept_rows(self, values: Any) -> Any:
-        if len(values) != self.n_rows:
-            raise HetanovaError(_CHANGED)
-        return getattr(values, "iloc", values)[self.kept]
-
-    def code_labels(self, code: str) -> tuple[Array, Factor]:
-        """Code a factor. If the variables behind it are gone, its columns tell the groups apart."""
-        try:
-            labels = self._evaluate(code)
-        except HetanovaError:
-            if (columns := self._main_effect(code)) is None:
-                raise
-            ranks = np.column_stack([np.unique(x, return_inverse=True)[1] for x in columns.T])
-            patterns, codes = distinct_rows(ranks)
-            return codes, Factor(code, list(range(len(patterns))))
-        name = self._name(code)
-        reader = FormulaFactor(code, Expression.of_column(name), False, levels=self.levels(code))
-        return reader.code_labels(self._in_kept_rows(as_series(labels, code)))
-
-    def _name(self, code: str) -> Any:
-        """Call ``C(g, Sum)`` g, as hetanova's own models do."""
-        with suppress(HetanovaError):
-            return self._parsed(code).name
-        return code
-
-    def numbers(self, code: str) -> Array:
-        """Give a covariate's columns."""
-        columns = self._main_effect(code)
-        if columns is None:
-            return self._in_kept_rows(as_columns(self._evaluate(code), code))
-        return columns
-
-    def expression(self, code: str, columns: Array) -> Expression:
-        """Give the code behind a covariate, if it still gives these columns."""
-        with suppress(HetanovaError):
-            expression = self._parsed(code)
-            if not isinstance(expression.tree, ast.Name):
-                again = as_columns(expression.evaluate(self.frame, as_numbers=True), code)
-                again = self._in_kept_rows(again)
-                if again.shape == columns.shape and np.allclose(again, columns, 1e-12, 0):
-                    return expression
-        return Expression.of_column(code)
-
-
-class _Patsy(_Formulaic):
-    """patsy remembers the caller's variables, and C() wraps the labels in a box."""
-
-    def levels(self, code: str) -> Any:
-        return self.spec.factor_infos[self.factors[code]].categories
-
-    def _boxed(self, code: str) -> Any:
-        import patsy
-
-        factor = self.factors[code]
-        try:
-            return factor.eval(self.spec.factor_infos[factor].state, self.frame)
-        except patsy.PatsyError as error:
-            raise HetanovaError(_CHANGED) from error
-
-    def _evaluate(self, code: str) -> Any:
-        labels = self._boxed(code)
-        return labels.data if hasattr(labels, "contrast") else labels
-
-    def partial_contrast(self, code: str) -> Any:
-        with suppress(HetanovaError):
-            contrast = getattr(self._boxed(code), "contrast", None) if "," in code else None
-            return None if codings.is_complete(contrast) else contrast
-        return None
-
-    def _scope(self, code: str) -> Mapping[str, Any]:
-        environment = self.spec.factor_infos[self.factors[code]].state.get("eval_env")
-        return {} if environment is None else environment.namespace
-
-    def _parsed(self, code: str) -> Expression:
-        return FormulaFactor.parse(code, self._scope(code), coded=False).labels
-
-
 def _check_against(exog: Array, design: Design) -> None:
     """Check that the fit's own columns make the same model as the design's."""
     dataset = design.dataset
@@ -250,7 +198,7 @@ def _check_against(exog: Array, design: Design) -> None:
         fits = ols.ssr <= max(1e-14, design.span.tolerance**2) * ols.total
         spans = np.count_nonzero(sizes) >= len(kept)
     if not fits:
-        raise HetanovaError(_CHANGED)
+        raise HetanovaError(CHANGED)
     if not spans:
         raise HetanovaError(
             "The fit's coding does not give every group a mean of its own. Pass its formula to "

@@ -5,8 +5,13 @@ Put ``hetanova.`` before ``statsmodels`` in a script's imports. `OLS`, `ols`, `a
 and submodule is statsmodels' own.
 """
 
-from hetanova.statsmodels import _modules
-from hetanova.statsmodels._pickling import _restore as _restore
+from typing import TYPE_CHECKING
 
-_modules.install_finder()
-__getattr__, __dir__ = _modules.forward(__name__)
+from hetanova.api import mirroring as _mirroring
+
+if TYPE_CHECKING:
+    from statsmodels import *
+
+__getattr__, __dir__ = _mirroring.forward(__name__)
+# Users' pickles name it here.
+_restore = _mirroring._restore

@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from statsmodels.stats.anova import AnovaResults
 
+from hetanova.api.anova_lm import FTest
+from hetanova.api.mirroring import Portable, Unnamed
 from hetanova.data.columns import as_names, get_column
 from hetanova.data.repeated import read_repeated
 from hetanova.design.multivariate import RepeatedDesign
-from hetanova.errors import HetanovaError
-from hetanova.fits.fit import UntestableError, untested
+from hetanova.diagnostic import Severity, at_least, warn_if_unreliable, with_code
+from hetanova.errors import HetanovaError, warn
 from hetanova.fits.multivariate import MultivariateFit
-from hetanova.statsmodels._callers import warn
-from hetanova.statsmodels._pickling import Portable
+from hetanova.postestimation.terms import tested
+from hetanova.statsmodels._escaping import escaped
 from hetanova.statsmodels._table import annotated
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
 
 _COLUMNS = ["F Value", "Num DF", "Den DF", "Pr > F"]
+_USUAL = Unnamed("anova_type")
 
 
 class AnovaRMResults(Portable, AnovaResults):
@@ -33,7 +36,7 @@ class AnovaRMResults(Portable, AnovaResults):
             summary.add_text(f"Tests by method={attrs['method']!r}.")
             for note in dict.fromkeys(note for notes in attrs["notes"].values() for note in notes):
                 summary.add_text(note)
-        return summary
+        return escaped(summary)
 
 
 class AnovaRM(Portable):
@@ -99,13 +102,14 @@ class AnovaRM(Portable):
         roles = self.depvar, self.subject, self.within, self.between
         return RepeatedDesign.of_subjects(read_repeated(self.data, *roles, "drop"))
 
-    def fit(self, *, method: str = "anova_type", **options: Any) -> AnovaRMResults:
+    def fit(self, *, method: str = _USUAL, **options: Any) -> AnovaRMResults:
         """Test each term.
 
         Parameters
         ----------
         method : str
-            Any method of ``df.hetanova.repeated``. "classic" gives statsmodels' numbers.
+            Any method of ``df.hetanova.repeated``. "classic" gives statsmodels' numbers. If none is
+            named, the terms between subjects get Welch's test, as under "auto".
         **options
             Options of the method.
 
@@ -125,6 +129,8 @@ class AnovaRM(Portable):
         [6.0]
         """
         design = self._design()
+        if method is _USUAL:
+            method = "auto" if self.between else str(_USUAL)
         fit = MultivariateFit(design, method, options)
         if fit.method.symbol != "F":
             raise HetanovaError(
@@ -133,14 +139,13 @@ class AnovaRM(Portable):
         hypotheses, tests = design.term_hypotheses(3), {}
         # patsy lists the terms of each degree by their last factor.
         for term in sorted(design.terms[1:], key=lambda t: (len(t.factors), t.factors[::-1])):
-            try:
-                tests[term.name] = fit.test(hypotheses[term.name])
-            except UntestableError as error:
-                tests[term.name] = untested(fit, term.name, error.reason)
-        notes = {name: test.notes for name, test in tests.items()}
-        for note in dict.fromkeys(note for own in notes.values() for note in own):
-            warn(note)
-        rows = [(test.statistic, *test.df, test.pvalue) for test in tests.values()]
-        frame = pd.DataFrame(rows, list(tests), _COLUMNS, float)
-        table = annotated(frame, response=self.depvar, method=method, df_denom={}, notes=notes)
-        return AnovaRMResults(table)
+            result = tested(fit, hypotheses[term.name])
+            tests[term.name] = FTest.of(result, len(hypotheses[term.name].matrix), _USUAL)
+        # A script may print only the numbers, and even a dropped subject changes them.
+        notes = dict.fromkeys(note for test in tests.values() for note in test.notes)
+        lost = [note for note in notes if note in fit.diagnostics or with_code([note], "untested")]
+        if told := [note for note in lost if not at_least(Severity.SEVERE, [note])]:
+            warn(" ".join(told))
+        warn_if_unreliable(notes)
+        frame = pd.DataFrame([test[:4] for test in tests.values()], list(tests), _COLUMNS, float)
+        return AnovaRMResults(annotated(frame, self.depvar, method, tests, df=False))

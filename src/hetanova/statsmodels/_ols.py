@@ -6,15 +6,14 @@ from typing import Any
 
 from statsmodels.regression import linear_model
 
+from hetanova.api.mirroring import Portable
 from hetanova.arguments import check_choice, refuse_arguments
-from hetanova.linear import Pooled
-from hetanova.statsmodels._callers import warn
-from hetanova.statsmodels._inference import LEAST_SQUARES_METHODS
-from hetanova.statsmodels._pickling import Portable
+from hetanova.errors import warn
 from hetanova.statsmodels._results import OLSResults
-from hetanova.statsmodels._terms import code_warnings
+from hetanova.statsmodels._terms import formula_diagnostics
 
 _SOLVERS = ("pinv", "qr")
+_METHODS = ("auto", "welch", "bell_mccaffrey", "cochran", "moderated", "classic")
 
 
 class OLS(Portable, linear_model.OLS):
@@ -43,9 +42,10 @@ class OLS(Portable, linear_model.OLS):
 
         Parameters
         ----------
-        method : {"pinv", "qr", "welch", "bell_mccaffrey", "cochran", "classic"}
-            statsmodels' solver, with Welch-type tests; or else the tests to use. "classic" pools
-            the variances, and gives statsmodels' own result.
+        method : str
+            statsmodels' solver, "pinv" or "qr", with the tests of "auto", which are Welch's
+            wherever those hold their level. Or else the tests to use: "welch", "bell_mccaffrey",
+            "cochran" or "moderated". "classic" pools the variances, as statsmodels does.
         cov_type : str
             Any other than the default, such as "HC3" or "cluster", gives statsmodels' own result.
         cov_kwds : dict, optional
@@ -67,18 +67,18 @@ class OLS(Portable, linear_model.OLS):
         >>> from hetanova.statsmodels.formula.api import ols
         >>> df = pd.DataFrame({"y": [1, 2, 3, 4, 2, 8, 14], "g": list("aaaabbb")})
         >>> model = ols("y ~ g", df)
-        >>> round(model.fit().f_pvalue, 3), round(float(model.fit("classic").f_pvalue), 3)
-        (0.251, 0.126)
+        >>> print(model.fit().f_pvalue.round(3), model.fit("classic").f_pvalue.round(3))
+        0.251 0.126
         """
-        check_choice("method", method, (*_SOLVERS, *LEAST_SQUARES_METHODS))
-        solver, test = (method, "welch") if method in _SOLVERS else ("pinv", method)
-        if cov_type != "nonrobust" and method not in (*_SOLVERS, *Pooled.methods):
+        check_choice("method", method, (*_SOLVERS, *_METHODS))
+        solver, test = (method, "auto") if method in _SOLVERS else ("pinv", method)
+        if cov_type != "nonrobust" and method not in (*_SOLVERS, "classic"):
             refuse_arguments(f"method={method!r} has its own covariance", cov_type=cov_type)
         theirs = super().fit(solver, cov_type, cov_kwds, use_t, **kwargs)
-        if test in Pooled.methods:
+        if test == "classic":
             theirs._results.hetanova_method = test
             return theirs
-        for message in code_warnings(self):
+        for message in formula_diagnostics(self):
             warn(message)
         if cov_type != "nonrobust" or self.endog.ndim > 1:
             return theirs

@@ -2,44 +2,38 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.stats import oneway
 
-from hetanova.api.anova_oneway import METHOD_OF, USE_VAR_OF, read_use_var
-from hetanova.api.anova_oneway import anova_oneway as our_anova_oneway
+from hetanova.api.anova_oneway import METHOD_OF, USE_VAR_OF, oneway_test, read_use_var
+from hetanova.api.mirror_groups import Groups, announce, is_choice, thin_groups_for
+from hetanova.api.mirroring import Unnamed
 from hetanova.arrays import Array
-from hetanova.data.dataset import Dataset
-from hetanova.data.rows import rows_from_samples
-from hetanova.diagnostics.size import DISTRUST
-from hetanova.errors import HetanovaError
-from hetanova.fits.cells import CellFit
-from hetanova.inference.outcome import f_outcome
-from hetanova.oneway.methods import get_method
-from hetanova.statsmodels._callers import warn
-from hetanova.statsmodels._groups import Groups
+from hetanova.diagnostic import with_code
+from hetanova.errors import HetanovaError, NotApplicableError, warn
+
+_UNEQUAL = Unnamed("unequal")
 
 
 def anova_oneway(
     data: Any,
     groups: Any = None,
-    use_var: str = "unequal",
+    use_var: str = _UNEQUAL,
     welch_correction: bool = True,
     trim_frac: float = 0,
     *,
     method: str | None = None,
     **options: Any,
 ) -> Any:
-    """Test that means are equal. Where statsmodels has an answer, this is the same.
+    """Test that means are equal, by Welch's test wherever that holds its level.
 
-    Missing values are left out, and a group of one row or of one value borrows the pooled
-    variance, each with a warning. statsmodels gives NaN for both. A test that is very liberal
-    here, has no power, or is this library's own gets a warning too.
+    If no test is named and Welch's would be liberal, "auto" takes another, with a warning. A test
+    that is named gives statsmodels' answer. Missing values are left out, and a group of one row or
+    of one value borrows the pooled variance, each with a warning. statsmodels gives NaN for both.
 
     Parameters
     ----------
@@ -71,43 +65,48 @@ def anova_oneway(
     >>> round(float(result.pvalue), 6)
     0.009465
     """
+    if use_var is _UNEQUAL and method is None and welch_correction and not trim_frac:
+        method = "auto"
     use_var = read_use_var(use_var, method)
-    chosen = get_method(method or METHOD_OF[use_var], options)
-    their_name = USE_VAR_OF.get(chosen.name)
-
     labels, samples = _split(data, groups)
-    codes = np.repeat(np.arange(len(samples)), list(map(len, samples)))
-    rows = Groups.read(np.concatenate(samples), codes, labels)
+    rows = Groups.of_samples(samples, labels)
     samples = [rows.values[rows.codes == code] for code in np.unique(rows.codes)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        result = oneway.anova_oneway(
-            samples, None, their_name or "unequal", welch_correction, trim_frac
-        )
+    their_name = USE_VAR_OF.get(method or METHOD_OF[use_var])
+    their_test = their_name or "unequal"
+    with np.errstate(all="ignore"):
+        if trim_frac or min(map(len, samples), default=0) > 1:
+            theirs = oneway.anova_oneway(samples, None, their_test, welch_correction, trim_frac)
+        else:
+            # From the rows, NumPy would warn of the variance of a single value.
+            found = [(x.mean(), x.var(ddof=1) if len(x) > 1 else np.nan, len(x)) for x in samples]
+            summary = np.reshape(found, (-1, 3)).T
+            theirs = oneway.anova_generic(*summary, their_test, welch_correction)
     if not rows.is_testable:
-        return _with(result, statistic=np.nan, pvalue=np.nan)
-    if their_name and np.isfinite(result.pvalue) and (not rows.flat or their_name != "unequal"):
-        # statsmodels answers a few designs that we refuse, and those get no note.
-        with contextlib.suppress(HetanovaError):
-            _warn_of_doubts(our_anova_oneway(samples, None, their_name, True, trim_frac))
-        return result
-    if rows.flat and not trim_frac:
-        return _with(result, **_borrowing(rows, samples, chosen.name, options, welch_correction))
-    if their_name:
-        warn("After trimming, a group has no variance, so the test is NaN. Lower trim_frac.")
-        return _with(result, statistic=np.nan, pvalue=np.nan)
-    test = our_anova_oneway(
-        samples, None, use_var, welch_correction, trim_frac, method=method, **options
+        return _with(theirs, statistic=np.nan, pvalue=np.nan)
+    try:
+        given = use_var, welch_correction, trim_frac, method, options
+        dataset = rows.dataset()
+        test = oneway_test(dataset, *given, thin_groups_for(dataset))
+    except NotApplicableError as error:
+        # statsmodels answers a few designs that we refuse.
+        if their_name is None and method != "auto":
+            raise
+        if np.isnan(theirs.pvalue):
+            warn(f"{error.reason} The test is NaN.")
+        return theirs
+    is_unusual = test.method != "welch"
+    announce(test.notes, lambda n: (is_unusual and is_choice(n)) or with_code([n], "own_method"))
+    is_theirs = test.method == METHOD_OF[their_test]
+    if is_theirs and np.isclose(test.pvalue, theirs.pvalue, 1e-6, 0):
+        return theirs
+    df = tuple(
+        np.float64(np.nan if part is None else part) for part in (test.df_num, test.df_denom)
     )
-    _warn_of_doubts(test)
-    return _with(result, **_numbers(test), means=test.means, vars_=test.vars_, nobs=test.nobs)
-
-
-def _warn_of_doubts(test: Any) -> None:
-    """Warn of the notes that matter most, for which statsmodels' result has no place."""
-    for note in test.notes:
-        if DISTRUST.match(note) or "peer reviewed" in note:
-            warn(note)
+    changes = {"statistic": np.float64(test.statistic), "pvalue": np.float64(test.pvalue)}
+    changes |= {"df": df, "df_num": df[0], "df_denom": df[1]}
+    if their_name == "bf":
+        changes |= {"df2": test.df2, "df_num2": test.df_num2, "pvalue2": test.pvalue2}
+    return _with(theirs, **changes, means=test.means, vars_=test.vars_, nobs=test.nobs)
 
 
 def _split(data: Any, groups: Any) -> tuple[Any, list[Array]]:
@@ -125,35 +124,6 @@ def _split(data: Any, groups: Any) -> tuple[Any, list[Array]]:
             "Pass one sample per group in a list, or one column of values together with groups=."
         )
     return labels, samples
-
-
-def _borrowing(
-    rows: Groups, samples: list[Array], method: str, options: dict[str, Any], corrects: bool
-) -> dict[str, Any]:
-    """Test with the pooled variance in the groups that have none."""
-    dataset = Dataset.of_rows(rows_from_samples(samples, "raise"))
-    fit = CellFit(dataset, method, options, thin_groups="pool")
-    if fit.diagnostics:
-        rows.warn_of_borrowing()
-    numbers = _numbers(fit.omnibus())
-    if method == METHOD_OF["unequal"] and not corrects:
-        wald = fit.with_method("cochran", {}).omnibus().statistic
-        numbers = _numbers(f_outcome(wald / numbers["df_num"], *numbers["df"]))
-    if method == METHOD_OF["bf"]:
-        older = fit.with_method("brown_forsythe", {}).omnibus()
-        numbers |= {"df2": older.df, "df_num2": older.df_num, "pvalue2": older.pvalue}
-    return numbers
-
-
-def _numbers(test: Any) -> dict[str, Any]:
-    df = tuple(np.nan if part is None else part for part in (test.df_num, test.df_denom))
-    return {
-        "statistic": test.statistic,
-        "pvalue": test.pvalue,
-        "df": df,
-        "df_num": df[0],
-        "df_denom": df[1],
-    }
 
 
 def _with(result: Any, **changes: Any) -> Any:

@@ -6,29 +6,33 @@ The inherited `cov_params`, `pvalues` and `conf_int` read `cov_params_default`, 
 
 from __future__ import annotations
 
-import re
+import inspect
 import textwrap
 from collections.abc import Mapping
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from statsmodels.regression import linear_model
 from statsmodels.stats.contrast import ContrastResults
 
+from hetanova.api.anova_lm import FTest
+from hetanova.api.mirroring import Portable
 from hetanova.arrays import Array
-from hetanova.errors import HetanovaError
+from hetanova.diagnostic import Severity, at_least, entry_point, warn_if_unreliable, with_code
+from hetanova.errors import HetanovaError, warn
 from hetanova.inference.estimates import Estimates
-from hetanova.statsmodels._callers import Caller, first_caller_outside, warn
+from hetanova.statsmodels._coefficients import Coefficients
 from hetanova.statsmodels._design import added_between
-from hetanova.statsmodels._inference import Inference, Test
-from hetanova.statsmodels._pickling import Portable
+from hetanova.statsmodels._escaping import escaped
 from hetanova.statsmodels._prediction import PredictionResults, predict
 from hetanova.statsmodels._table import df_text
 
-NOT_NESTED = (
+NOT_NESTED = FTest.undefined(
+    0,
     "The fits are not nested: they must share their rows and response, and the larger must be able "
-    "to fit whatever the smaller can. There is no valid F test of such fits, so it is NaN."
+    "to fit whatever the smaller can. There is no valid F test of such fits, so it is NaN.",
 )
 _HALF_CHANGED = (
     "statsmodels' own anova_lm would pool the variances of this fit. Import it with "
@@ -45,16 +49,32 @@ class OLSResults(Portable, linear_model.OLSResults):
 
     def __init__(self, *args: Any, method: str = "welch", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.hetanova_method, self.cov_type = method, "HC2"
+        # The method that was asked for is stored under the name of the property.
+        vars(self)["hetanova_method"] = method
+
+    @property
+    def hetanova_method(self) -> str:
+        """The method that was named, or else the one that "auto" chose for `fvalue`."""
+        asked = asked_method(self)
+        return self._overall.method or "welch" if asked == "auto" else str(asked)
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance of the coefficients: "HC2", or with many small blocks "CR2"."""
+        # compare_lm_test knows only statsmodels' own names.
+        if _reader()[1] == "compare_lm_test" or (fit := self._ours.fit) is None or fit.groups:
+            return "HC2"
+        return fit.estimation.covariance
+
+    @cov_type.setter
+    def cov_type(self, pooled: str) -> None:
+        """Ignore the name that statsmodels' constructor offers."""
 
     @cached_property
-    def _inference(self) -> Inference:
+    def _ours(self) -> Coefficients:
         if self._record is not None:
-            return Inference.from_record(self._record)
-        inference = Inference(self.model, self.hetanova_method, {})
-        for problem in inference.problems:
-            warn(problem)
-        return inference
+            return Coefficients.from_record(self._record)
+        return Coefficients.of_model(self.model, str(asked_method(self)), {})
 
     @cached_property
     def _pooled(self) -> Any:
@@ -67,28 +87,33 @@ class OLSResults(Portable, linear_model.OLSResults):
 
     @cached_property
     def _coefficients(self) -> Estimates:
-        return self._inference.estimates(np.eye(len(self.params)), self.params)
+        return self._ours.estimates(np.eye(len(self.params)), self.params)
 
     @cached_property
-    def _overall(self) -> Test:
+    def _overall(self) -> FTest:
         """The test of all but the constant."""
         if not self.df_model:
-            return Test.undefined(0)
-        exog = self.model.exog
-        matrix = added_between(np.ones((len(exog), self.k_constant)), exog, exog)
+            return FTest.undefined(0)
+        ones = np.ones((len(self.model.exog), self.k_constant))
         # hasconst=True can claim a constant that the columns do not hold.
-        if matrix is None:
-            return Test.undefined(0, NOT_NESTED)
-        return _warn_if_undefined(self._inference.test(matrix))
+        return self._added_to(SimpleNamespace(wexog=ones, wendog=self.model.wendog))
+
+    def _added_to(self, smaller: Any) -> FTest:
+        if self._ours.fit is None:
+            return FTest.undefined(0)
+        matrix = added_between(smaller, self.model, self.model)
+        test = _warn_if_undefined(NOT_NESTED if matrix is None else self._ours.test(matrix))
+        warn_if_unreliable(test.notes)
+        return test
 
     @cached_property
     def cov_params_default(self) -> Array:
-        """The HC2 covariance of the coefficients."""
-        return self._inference.covariance(len(self.params))
+        """The covariance of the coefficients."""
+        return self._ours.covariance(len(self.params))
 
     @property
     def bse(self) -> Array:
-        """The HC2 standard errors of the coefficients."""
+        """The standard errors of the coefficients."""
         return self._coefficients.se
 
     @property
@@ -99,28 +124,30 @@ class OLSResults(Portable, linear_model.OLSResults):
     @property
     def fvalue(self) -> float:
         """The statistic of the test that all coefficients but the constant are zero."""
-        return self._overall.statistic
+        return np.float64(self._overall.statistic)
 
     @property
     def f_pvalue(self) -> float:
         """The p-value of `fvalue`."""
-        return self._overall.pvalue
+        return np.float64(self._overall.pvalue)
 
     @property
     def ssr(self) -> float:
         """The sum of the squared residuals."""
         # Every table of statsmodels' anova_lm reads this, and nothing else tells of that call.
-        if _reader().module == "statsmodels.stats.anova":
+        if _reader()[0] == "statsmodels.stats.anova":
             raise HetanovaError(_HALF_CHANGED)
         return super().ssr
 
     @property
     def mse_resid(self) -> float:
         """The residual mean square, which pools the variances."""
-        module, function, _ = _reader()
+        module, function = _reader()
         # In a single cell, a new row has the pooled variance here too, but a mean does not.
         if (module, function) == (_INFLUENCE, "summary_table") or (
-            module == "statsmodels.sandbox.regression.predstd" and self._inference.n_cells > 1
+            module == "statsmodels.sandbox.regression.predstd"
+            and self._ours.fit is not None
+            and self._ours.fit.counts.n_groups > 1
         ):
             warn(
                 "The intervals of wls_prediction_std, summary_table, plot_fit and "
@@ -133,7 +160,7 @@ class OLSResults(Portable, linear_model.OLSResults):
         """The note under a summary, as `description`."""
         df, overall = self.df_resid_inference, self._overall
         text = "Variances are not assumed equal (hetanova, method="
-        text += f"{self.hetanova_method!r}). Standard errors are HC2."
+        text += f"{self.hetanova_method!r}). Standard errors are {self.cov_type}."
         if self.use_t and np.isfinite(df).any():
             ends = dict.fromkeys(df_text(end) for end in (np.nanmin(df), np.nanmax(df)))
             text += f" The t tests have {' to '.join(ends)} df."
@@ -141,14 +168,24 @@ class OLSResults(Portable, linear_model.OLSResults):
             text += f" The F-statistic has {df_text(overall.df_num)} and "
             text += f"{df_text(overall.df_denom)} df. Report these in place of Df Residuals."
         text += " The log-likelihood, AIC and BIC still assume one variance."
-        notes = (text, *self._inference.problems, *overall.notes)
-        # statsmodels copies the note into LaTeX and HTML without escaping it.
-        plain = (re.sub(r"[_$&#{}^~<>\\]", " ", note.replace("%", " percent")) for note in notes)
-        return {"description": "\n".join(textwrap.fill(note, 74) for note in plain)}
+        grave = (
+            *at_least(Severity.CAUTION, overall.notes),
+            *with_code(overall.notes, "auto", "untested"),
+        )
+        notes = (text, *self._ours.problems, *grave)
+        return {"description": "\n".join(textwrap.fill(note, 74) for note in notes)}
 
     @cov_kwds.setter
     def cov_kwds(self, pooled: dict[str, Any]) -> None:
         """Ignore the description that statsmodels' constructor offers."""
+
+    def summary(self, *args: Any, **kwargs: Any) -> Any:
+        """Give statsmodels' summary of our errors and tests."""
+        return escaped(super().summary(*args, **kwargs))
+
+    def summary2(self, *args: Any, **kwargs: Any) -> Any:
+        """Give statsmodels' second kind of summary."""
+        return escaped(super().summary2(*args, **kwargs))
 
     def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
         names = list(self.model.data.cov_names)
@@ -168,7 +205,7 @@ class OLSResults(Portable, linear_model.OLSResults):
         if cov_p is not None:
             return self._pooled.t_test(r_matrix, cov_p, use_t)
         matrix, value = self._constraints(r_matrix)
-        effect, sd, df = self._inference.estimates(matrix, self.params)
+        effect, sd, df = self._ours.estimates(matrix, self.params)
         if len(matrix) == 1:
             sd, df = sd[None], df[0]
         statistic = (effect - value) / sd
@@ -178,6 +215,7 @@ class OLSResults(Portable, linear_model.OLSResults):
             effect=effect, statistic=statistic, sd=sd, df_denom=df, distribution="norm"
         )
 
+    @entry_point
     def wald_test(
         self,
         r_matrix: Any,
@@ -201,18 +239,37 @@ class OLSResults(Portable, linear_model.OLSResults):
             return self._pooled.wald_test(
                 r_matrix, covariance, None, False, df_constraints, **scalar
             )
-        test = _warn_if_undefined(self._inference.test(*self._constraints(r_matrix)))
+        test = _warn_if_undefined(self._ours.test(*self._constraints(r_matrix)))
         if df_constraints not in (None, test.df_num):
             warn(f"df_constraints is ignored: the hypothesis has {test.df_num:g} df.")
-        statistic = np.full((1, 1), test.statistic) if np.ndim(theirs.statistic) else test.statistic
-        result = ContrastResults(F=statistic, df_denom=test.df_denom, df_num=test.df_num)
-        result.pvalue = np.float64(test.pvalue)
+        kind = (lambda f: np.full((1, 1), f)) if np.ndim(theirs.fvalue) else type(theirs.fvalue)
+        df_num = type(theirs.df_num)(test.df_num) if test.df_num % 1 == 0 else test.df_num
+        df_denom = np.float64(test.df_denom)
+        result = ContrastResults(F=kind(test.statistic), df_denom=df_denom, df_num=df_num)
+        result.pvalue, result.notes = np.float64(test.pvalue), test.notes
+        return result
+
+    @entry_point
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """Test each term's coefficients, as statsmodels does, and gather the tests' `notes`."""
+        notes: list[str] = []
+
+        def wald_test(*arguments: Any, **keywords: Any) -> Any:
+            test = self.wald_test(*arguments, **keywords)
+            notes.extend(getattr(test, "notes", ()))
+            return test
+
+        fit = SimpleNamespace(model=self.model, params=self.params, use_t=self.use_t)
+        fit.wald_test = wald_test
+        result = linear_model.OLSResults.wald_test_terms(fit, *args, **kwargs)
+        result.notes = tuple(dict.fromkeys(notes))
         return result
 
     def compare_f_test(self, restricted: Any) -> tuple[float, float, float]:
         """Test what this fit adds to a smaller one. `anova_lm` gives the denominator df too."""
-        test = nested_test(restricted, self, self, self._inference)
-        return test.statistic, test.pvalue, restricted.df_resid - self.df_resid
+        test = self._added_to(restricted.model)
+        df_diff = restricted.df_resid - self.df_resid
+        return np.float64(test.statistic), np.float64(test.pvalue), df_diff
 
     def compare_lr_test(self, restricted: Any, large_sample: bool = False) -> Any:
         """Give statsmodels' likelihood ratio test, which pools unless `large_sample`."""
@@ -224,7 +281,7 @@ class OLSResults(Portable, linear_model.OLSResults):
     def get_influence(self) -> Any:
         """Give statsmodels' measures of each row's influence, which pool the variances."""
         # Both the method outlier_test and the function of that name come this way.
-        if _reader()[:2] == (_INFLUENCE, "outlier_test"):
+        if _reader() == (_INFLUENCE, "outlier_test"):
             warn(
                 "outlier_test assumes equal variances, so it finds too many outliers in the groups "
                 "that vary most, and too few in the others."
@@ -244,18 +301,18 @@ class OLSResults(Portable, linear_model.OLSResults):
         **kwargs: Any,
     ) -> PredictionResults:
         """Predict, with intervals that rest on the variance of each row's own cell."""
-        return predict(self, self._inference, exog, transform, weights, row_labels, **kwargs)
+        return predict(self, self._ours, exog, transform, weights, row_labels, **kwargs)
 
     def remove_data(self) -> None:
         """Drop the rows, after computing what the tests need of them."""
         for name in ("_overall", "_pooled"):
             getattr(self, name)
-        self._record = self._inference.record()
-        del self._inference
+        self._record = self._ours.record()
+        del self._ours
         super().remove_data()
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_inference", "_pooled", "_coefficients", "_overall")
+        rebuilt = ("_ours", "_pooled", "_coefficients", "_overall")
         state = {name: value for name, value in vars(self).items() if name not in rebuilt}
         if "_overall" in vars(self):
             state["_overall"] = tuple(self._overall)
@@ -264,54 +321,42 @@ class OLSResults(Portable, linear_model.OLSResults):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "_overall" in state:
-            self._overall = Test(*state["_overall"])
+            self._overall = FTest(*state["_overall"])
 
 
-def _reader() -> Caller:
-    """Tell who is reading an attribute."""
-    return first_caller_outside("hetanova", "statsmodels.base.wrapper")
+def _reader() -> tuple[str, str]:
+    """Give the module and the function that are reading an attribute."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        module = frame.f_globals.get("__name__", "")
+        if not module.startswith(("hetanova.", "statsmodels.base.wrapper")):
+            return module, frame.f_code.co_name
+        frame = frame.f_back
+    return "", ""
 
 
 def _unwrapped(fit: Any) -> Any:
     return getattr(fit, "_results", fit)
 
 
-def is_ours(fit: Any) -> bool:
-    """Tell whether a fit has our standard errors."""
-    return isinstance(_unwrapped(fit), OLSResults)
+def asked_method(fit: Any) -> str | None:
+    """Give the method that `OLS.fit` was asked for; None if the fit is statsmodels' own."""
+    return vars(_unwrapped(fit)).get("hetanova_method")
 
 
 def as_statsmodels(fit: Any) -> Any:
     """Give the fit that statsmodels would have made."""
-    return _unwrapped(fit)._pooled if is_ours(fit) else fit
+    return _unwrapped(fit)._pooled if isinstance(_unwrapped(fit), OLSResults) else fit
 
 
-def inference_of(fit: Any, method: str, options: Mapping[str, Any]) -> Inference:
-    """Give any regression's inference, and warn of its problems unless the fit has done so."""
-    if is_ours(fit) and method == fit.hetanova_method and not options:
-        return _unwrapped(fit)._inference
-    inference = Inference(fit.model, method, options)
-    for problem in inference.problems:
-        warn(problem)
-    return inference
+def coefficients_of(fit: Any, method: str, options: Mapping[str, Any]) -> Coefficients:
+    """Fit any regression our way, and warn of its problems, unless it has done so itself."""
+    if isinstance(_unwrapped(fit), OLSResults) and method == asked_method(fit) and not options:
+        return _unwrapped(fit)._ours
+    return Coefficients.of_model(fit.model, method, options)
 
 
-def nested_hypothesis(smaller: Any, larger: Any, full: Any) -> Array | None:
-    """Give L, over the coefficients of `full`, for what `larger` adds; None if not nested."""
-    models = [fit.model for fit in (smaller, larger, full)]
-    if not all(np.array_equal(model.wendog, full.model.wendog) for model in models):
-        return None
-    return added_between(*(np.asarray(model.wexog, float) for model in models))
-
-
-def nested_test(smaller: Any, larger: Any, full: Any, inference: Inference) -> Test:
-    """Test what `larger` adds to `smaller`, with the residuals and the inference of `full`."""
-    matrix = nested_hypothesis(smaller, larger, full)
-    test = Test.undefined(0, NOT_NESTED) if matrix is None else inference.test(matrix)
-    return _warn_if_undefined(test)
-
-
-def _warn_if_undefined(test: Test) -> Test:
+def _warn_if_undefined(test: FTest) -> FTest:
     if np.isnan(test.pvalue) and test.notes:
         warn(" ".join(test.notes))
     return test

@@ -5,25 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.sandbox.stats import multicomp
 
+from hetanova.api.mirror_groups import Comparisons, Groups, announce
+from hetanova.api.mirroring import Portable
 from hetanova.arguments import check_choice, check_fraction, listing, refuse_arguments
 from hetanova.arrays import Array
-from hetanova.data.dataset import Dataset
-from hetanova.data.rows import rows_from_arrays
-from hetanova.diagnostics.size import DISTRUST
-from hetanova.fits.cells import CellFit
-from hetanova.postestimation.pairs.pairwise import pairwise
+from hetanova.errors import warn
 from hetanova.postestimation.pairs.procedures import PROCEDURES
-from hetanova.statsmodels._callers import warn
-from hetanova.statsmodels._groups import Groups
-from hetanova.statsmodels._pickling import Portable
+from hetanova.statsmodels._escaping import escaped
 
 _POOLED = ("classic", "tukey")
-_METHODS = ("classic", *(name for name, row in PROCEDURES.items() if row.basis != "ranks"))
+_METHODS = ("auto", "classic", *(name for name, row in PROCEDURES.items() if row.basis != "ranks"))
 _COLUMNS = ["estimate", "se", "df", "pvalue", "ci_low", "ci_high"]
 _MOST_REWEIGHTINGS = 12
 
@@ -133,7 +128,7 @@ class MultiComparison(Portable, multicomp.MultiComparison):
         array([0.251])
         """
         check_choice("use_var", use_var, ("unequal", "equal"))
-        method = method or ("classic" if use_var == "equal" else "games_howell")
+        method = method or ("classic" if use_var == "equal" else "auto")
         check_choice("method", method, _METHODS)
         if method in _POOLED:
             refuse_arguments(f"it is not an option of {method!r}", **options)
@@ -143,46 +138,22 @@ class MultiComparison(Portable, multicomp.MultiComparison):
         check_fraction("alpha", alpha)
 
         groups = Groups.read(np.ravel(self.data), np.ravel(self.groupintlab), self.groupsunique)
-        groups.warn_of_borrowing()
         self.groupstats = _group_statistics(groups.values, groups.codes, self.ngroups)
-        pairs = pd.DataFrame(np.nan, pd.MultiIndex.from_arrays(self.pairindices), _COLUMNS)
-        notes: tuple[str, ...] = ()
-        if groups.is_testable:
-            dataset = Dataset.of_rows(rows_from_arrays(groups.values, groups.codes, "raise"))
-            fit = CellFit(dataset, "welch", {}, thin_groups="pool")
-            ours = pairwise(fit, method=method, alpha=alpha, **options)
-            table = ours.summary_frame().set_index(["group1", "group2"])
-            pairs = table[_COLUMNS].reindex(pairs.index)
-            notes = tuple(note for note in ours.notes if note not in fit.diagnostics)
-            for note in filter(DISTRUST.match, notes):
-                warn(note)
-        means = self.groupstats.groupmean
-        pairs["estimate"] = pairs["estimate"].fillna(
-            pd.Series(means[self.pairindices[1]] - means[self.pairindices[0]], pairs.index)
-        )
-        variances = (
-            pd.Series(groups.values).groupby(groups.codes).var().reindex(range(self.ngroups))
-        )
-        return self._results(pairs, variances.to_numpy(), PROCEDURES[method].title, alpha, notes)
+        pairs = groups.compare(method, alpha, **options)
+        announce(pairs.notes)
+        return self._results(pairs, groups.summary("var"), alpha)
 
-    def _results(
-        self,
-        pairs: pd.DataFrame,
-        variances: Array,
-        title: str,
-        alpha: float,
-        notes: tuple[str, ...],
-    ) -> GamesHowellResults:
+    def _results(self, pairs: Comparisons, variances: Array, alpha: float) -> GamesHowellResults:
         estimate, se, df, pvalues, low, high = (
-            pairs[name].to_numpy(float, copy=True) for name in _COLUMNS
+            pairs.table[name].to_numpy(float, copy=True) for name in _COLUMNS
         )
         first, second = (self.groupsunique[indices] for indices in self.pairindices)
-        reject, procedure = pvalues <= alpha, title.removesuffix(" comparisons")
+        reject, procedure = pvalues <= alpha, pairs.procedure
         shown = {"meandiff": estimate, "p-adj": pvalues, "lower": low, "upper": high}
         kinds = [("group1", object), ("group2", object), *((name, float) for name in shown)]
         rows = zip(first, second, *np.round(list(shown.values()), 4), reject, strict=True)
         records = np.array(list(rows), [*kinds, ("reject", bool)])
-        table = SimpleTable(records, headers=records.dtype.names)
+        table = escaped(SimpleTable(records, headers=records.dtype.names))
         table.title = f"Multiple Comparison of Means - {procedure}, FWER={alpha:4.2f}"
 
         # The studentized range counts in units of se / sqrt(2).
@@ -193,7 +164,7 @@ class MultiComparison(Portable, multicomp.MultiComparison):
             self, table, q_crit, reject, estimate, std_pairs, limits, df, reject, variances, pvalues
         )
         result.alpha, result.group_c, result.group_t = alpha, first, second
-        result.procedure, result.notes = procedure, notes
+        result.procedure, result.notes = procedure, pairs.notes
         return result
 
     def allpairtest(self, testfunc: Any, *args: Any, **kwargs: Any) -> Any:
@@ -224,7 +195,7 @@ class MultiComparison(Portable, multicomp.MultiComparison):
         if testfunc in (scipy.stats.ttest_ind, scipy.stats.f_oneway, ttest_ind):
             warn(
                 f"{testfunc.__name__} assumes equal variances. For Welch's t-tests, pass "
-                "lambda a, b: scipy.stats.ttest_ind(a, b, equal_var=False)."
+                "hetanova.scipy.stats.ttest_ind, in which equal_var=False is the default."
             )
         return super().allpairtest(testfunc, *args, **kwargs)
 
@@ -261,8 +232,9 @@ def pairwise_tukeyhsd(
     use_var : {"unequal", "equal"}
         "equal" gives statsmodels' own Tukey test.
     method : str, optional
-        Another of this library's comparisons of means, such as "dunnett_t3". "classic" gives
-        statsmodels' own Tukey test.
+        One of this library's comparisons of means, such as "dunnett_t3". The default is "auto",
+        which is Games and Howell's test wherever that holds its level. The table's title names the
+        test. "classic" gives statsmodels' own Tukey test.
     **options
         Options of the method.
 

@@ -1,5 +1,10 @@
 """`statsmodels.formula`."""
 
-from hetanova.statsmodels import _modules
+from typing import TYPE_CHECKING
 
-__getattr__, __dir__ = _modules.forward(__name__)
+from hetanova.api import mirroring as _mirroring
+
+if TYPE_CHECKING:
+    from statsmodels.formula import *
+
+__getattr__, __dir__ = _mirroring.forward(__name__)

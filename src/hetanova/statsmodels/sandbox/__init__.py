@@ -1,0 +1,10 @@
+"""`statsmodels.sandbox`."""
+
+from typing import TYPE_CHECKING
+
+from hetanova.api import mirroring as _mirroring
+
+if TYPE_CHECKING:
+    from statsmodels.sandbox import *
+
+__getattr__, __dir__ = _mirroring.forward(__name__)

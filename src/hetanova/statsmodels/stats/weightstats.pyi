@@ -1,0 +1,5 @@
+from typing import Any
+
+from statsmodels.stats.weightstats import *
+
+def __getattr__(name: str) -> Any: ...

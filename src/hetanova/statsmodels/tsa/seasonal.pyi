@@ -1,0 +1,5 @@
+from typing import Any
+
+from statsmodels.tsa.seasonal import *
+
+def __getattr__(name: str) -> Any: ...
