@@ -76,9 +76,9 @@ def held_out_scripts():
     for thin in (None, "one-row cell", "one-row group", "constant cell", "constant group"):
         df, ran, alike = trial(7, thin), 0, 0
         for code in scripts.values():
-            theirs = run_script(code, df, mirrored=False)
+            theirs = run_script(code, df, is_mirrored=False)
             with contextlib.suppress(Exception):
-                ours = run_script(code, df, mirrored=True)
+                ours = run_script(code, df, is_mirrored=True)
                 ran += 1
                 assert_alike(ours, theirs)
                 alike += 1

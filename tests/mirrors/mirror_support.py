@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import statsmodels.formula
 from statsmodels.sandbox.stats import multicomp
 from statsmodels.stats.libqsturng import qsturng
 
 ENGINES = ["patsy", "formulaic"] if hasattr(statsmodels.formula, "options") else ["patsy"]
-_IMPORT = re.compile(r"^(\s*(?:from|import) )statsmodels", re.MULTILINE)
+_IMPORT = re.compile(r"^(\s*(?:from|import) )(?=statsmodels|scipy)", re.MULTILINE)
 
 
 @contextlib.contextmanager
@@ -35,6 +36,15 @@ def quick_statsmodels():
         patch.setattr(multicomp, "get_tukey_pvalue", lambda k, df, q: np.exp(-q))
         # Holm's adjustment collects the whole process's garbage.
         patch.setattr(gc, "collect", lambda *generation: 0)
+        yield
+
+
+@contextlib.contextmanager
+def quick_scipy():
+    """Do the same for SciPy's studentized range."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scipy.stats.studentized_range, "sf", lambda q, k, df: np.exp(-q))
+        patch.setattr(scipy.stats.studentized_range, "ppf", lambda level, k, df: 3.5)
         yield
 
 
@@ -86,16 +96,20 @@ def _visits():
 VISITS = _visits()
 
 
-def read_scripts(name="*"):
-    paths = sorted((Path(__file__).parent / "scripts").glob(f"{name}.txt"))
+def read_scripts(*names):
+    paths = [Path(__file__).parent / "scripts" / f"{name}.txt" for name in names]
     parts = [path.read_text("utf-8").split("\n## ")[1:] for path in paths]
     return dict(script.split("\n", 1) for part in parts for script in part)
 
 
-def run_script(code, df, mirrored):
+def mirrored(code):
+    return _IMPORT.sub(r"\1hetanova.", code)
+
+
+def run_script(code, df, is_mirrored):
     variables = {"df": df.copy(), "visits": VISITS.copy(), "np": np, "pd": pd}
     with quietly(), contextlib.redirect_stdout(io.StringIO()):
-        exec(_IMPORT.sub(r"\1hetanova.statsmodels", code) if mirrored else code, variables)
+        exec(mirrored(code) if is_mirrored else code, variables)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
