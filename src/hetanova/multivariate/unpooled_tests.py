@@ -26,7 +26,7 @@ from hetanova.multivariate.vector_moments import (
     stacked,
     transposed,
 )
-from hetanova.oneway import kenward_roger as of_cells
+from hetanova.oneway import welch as of_cells
 
 
 class VectorWald(NamedTuple):

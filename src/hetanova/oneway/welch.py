@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from hetanova.arguments import check_group_limit
 from hetanova.arrays import Moments
 from hetanova.errors import HetanovaError
-from hetanova.inference.ddf import hotelling_outcome, johansen_outcome
+from hetanova.inference.ddf import (
+    eigen_loadings,
+    fai_cornelius_outcome,
+    hotelling_outcome,
+    johansen_outcome,
+    kenward_roger_outcome,
+)
 from hetanova.inference.moderation import moderated_moments, most_df, unlike_sizes
 from hetanova.inference.outcome import Outcome, chi2_outcome, f_outcome
-from hetanova.inference.wald import Contrast, wald, weighted_deviations
+from hetanova.inference.wald import Contrast, each_minus_last, wald, weighted_deviations
 
 
 def cochran(moments: Moments, contrast: Contrast | None = None) -> Outcome:
@@ -73,3 +80,29 @@ def alexander_govern(moments: Moments) -> Outcome:
     series = (((4 * c2 + 33) * c2 + 240) * c2 + 855) / (10 * b**2 + 8 * b * c2**2 + 1000 * b)
     z2 = c2 * (1 + (c2 + 3) / b - series) ** 2
     return chi2_outcome(z2.sum(-1), moments.n_groups - 1)
+
+
+def satterthwaite(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Fai and Cornelius: Volaufova (2009), eqs. 10 to 15. The df depend on the rows of L."""
+    q = wald(moments, contrast)
+    if q.rank == 1:
+        return welch(moments, contrast)
+    check_group_limit(moments.n_groups, "Satterthwaite's test")
+    matrix = each_minus_last(moments.n_groups) if contrast is None else contrast.matrix
+    scaled = matrix * np.sqrt(moments.mean_variances)[..., None, :]
+    loadings = eigen_loadings(scaled, q.rank, moments.nobs)
+    deltas = 1 / (loadings**4 / moments.df[..., None, :]).sum(-1)  # eq. 11
+    return fai_cornelius_outcome(q.statistic, deltas, moments.df.sum(-1))
+
+
+def kenward_roger(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Kenward and Roger (1997), Volaufova's eq. 16 with the rank of L for k - 1.
+
+    In this model their covariance adjustment is zero and their A1 and A2 both equal `a`.
+    """
+    q = wald(moments, contrast)
+    if q.rank == 1:
+        # Exactly Welch's t-test; the general formulas have a pole at df 2.
+        return welch(moments, contrast)
+    a = 2 * q.variance_error(moments)
+    return kenward_roger_outcome(q.statistic, q.rank, a, a)
