@@ -169,3 +169,12 @@ def test_skewed_clusters_get_a_note_that_survives_saving():
     skewed = df.assign(y=df["y"] / 10 + levels[df["unit"]]).hetanova.fit("y ~ g", cluster="unit")
     assert "skewed" in pickle.loads(pickle.dumps(skewed)).report()
     assert "skewed" not in df.hetanova.fit("y ~ g", cluster="unit").report()
+
+
+@pytest.mark.parametrize("terms", ["g", "g + x"])
+@pytest.mark.parametrize("more", [{"cluster": "w"}, {"weights": "w"}])
+def test_a_constant_group_is_not_known_exactly(terms, more):
+    df = pd.DataFrame({"y": [0] * 75 + [1] * 30, "g": ["a"] * 5 + ["b"] * 100, "w": range(1, 106)})
+    table = df.assign(x=np.sin(df["w"])).hetanova.fit(f"y ~ {terms}", **more).anova_table()
+    assert np.isnan(table.loc["g", "pvalue"])
+    assert "constant group" in table.loc["g", "note"]

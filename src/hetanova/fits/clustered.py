@@ -105,7 +105,7 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
 
     def _test(self, rows: Array, value: Array, hypothesis: Hypothesis) -> AnovaResult:
         model, q = self._model, len(rows)
-        if model.rests_on_one_cluster(rows).any() or not model.meat.any():
+        if model.lacks_error(rows).any() or not model.meat.any():
             raise UntestableError(f"There is no test, because {self.obstacle(hypothesis.matrix)}.")
         # Rows that are independent under the working variances make the rank plain to see.
         basis, triangle = np.linalg.qr((rows @ model.transform).T)
@@ -149,8 +149,11 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
     def obstacle(self, matrix: Array) -> str:
         """Say what cannot be estimated, or what rests on one cluster."""
         known = self.columns.span.estimable(matrix).all()
-        if known and self._model.rests_on_one_cluster(self.columns.on_kept(matrix)).any():
-            return f"part of it rests on a single {self._units}, whose error no residual can show"
+        if known and self._model.lacks_error(self.columns.on_kept(matrix)).any():
+            return (
+                f"part of it rests on a single {self._units} or on a constant group, whose error "
+                "no residual can show"
+            )
         return super().obstacle(matrix)
 
     def with_method(self, method: str | None, options: Mapping[str, Any]) -> Self:
@@ -229,7 +232,9 @@ def _fit(columns: KeptColumns, cluster: Any, weights: Any) -> tuple[Cr2, CellRes
         precisions = _read_weights(dataset.column(weights), weights)
     clusters = np.arange(count) if cluster is None else _read_clusters(dataset, cluster)
     design, response = columns.matrix.rows(cells, z), rows.values - columns.origin
-    model = Cr2.of_rows(design, response, precisions, clusters)
+    moments = dataset.group_moments
+    constant = np.flatnonzero((moments.variances == 0) & (moments.nobs > 1))
+    model = Cr2.of_rows(design, response, precisions, clusters, (cells == c for c in constant))
 
     residuals = (response - design @ model.coefficients) / model.unit
     squares = residuals**2

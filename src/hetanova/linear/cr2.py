@@ -7,6 +7,7 @@ g = L R^-1 and has the working variance g g'.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,8 +31,9 @@ class Cr2(Stored, tag="cr2"):
     """The fit, with the response in multiples of `unit`. A root R stands for the sum R'R.
 
     `meat` is the root of the covariance in the basis, and `exact` that of the directions which
-    one cluster decides alone. Each cluster has pseudo-rows, from its entry in `starts`, with the
-    cross-products of its `adjusted` rows T^(1/2) A W X R^-1 and of its rows of the `basis`.
+    one cluster or constant group decides. Each cluster has pseudo-rows, from its entry in
+    `starts`, with the cross-products of its `adjusted` rows T^(1/2) A W X R^-1 and of its rows of
+    the `basis`.
     """
 
     coefficients: Array
@@ -44,8 +46,19 @@ class Cr2(Stored, tag="cr2"):
     starts: Array
 
     @classmethod
-    def of_rows(cls, design: Array, response: Array, weights: Array, clusters: Array) -> Self:
-        """Fit a design of full column rank. The clusters are numbered from 0, with no gaps."""
+    def of_rows(
+        cls,
+        design: Array,
+        response: Array,
+        weights: Array,
+        clusters: Array,
+        constant: Iterable[Array] = (),
+    ) -> Self:
+        """Fit a design of full column rank. The clusters are numbered from 0, with no gaps.
+
+        Each of `constant` marks a group of equal values. If it has a mean of its own, its
+        residuals show no more of its error than those of a lone cluster do.
+        """
         roots = np.sqrt(weights / weights.max())
         scales, unit = power_of_two(np.abs(design).max(0)), power_of_two(np.abs(response).max())
         basis, triangle = np.linalg.qr(design / scales * roots[:, None])
@@ -68,6 +81,9 @@ class Cr2(Stored, tag="cr2"):
             adjusted.append(inflated.reshape(-1, len(theta)))
             projected.append(own.reshape(-1, len(theta)))
             sizes += [own.shape[1]] * len(rows)
+        for group in constant:
+            direction = roots[group] @ basis[group] / np.linalg.norm(roots[group])
+            exact += [direction[None]] * bool(direction @ direction > 1 - _EXACT)
         return cls(
             transform @ theta * unit,
             transform,
@@ -82,9 +98,9 @@ class Cr2(Stored, tag="cr2"):
     def cov_factor(self, matrix: Array) -> Array:
         """Give a root of the rows' covariance, in multiples of `unit`; NaN for an unknown row."""
         rows = matrix @ self.transform
-        return np.where(self.rests_on_one_cluster(matrix), np.nan, self.meat @ rows.T)
+        return np.where(self.lacks_error(matrix), np.nan, self.meat @ rows.T)
 
-    def rests_on_one_cluster(self, matrix: Array) -> Array:
+    def lacks_error(self, matrix: Array) -> Array:
         """Mark the rows with a share of their variance that no residual can show."""
         rows = _unit_rows(matrix @ self.transform)
         return ((rows @ self.exact.T) ** 2).sum(1) > 1e-8
