@@ -10,8 +10,8 @@ from typing import Any
 
 from hetanova.api.predictions import Predictions
 from hetanova.render.apa_table import ApaTable
-from hetanova.render.grid import Column, Grid
-from hetanova.render.summaries import SafeSummary, SafeSummary2, SafeTable
+from hetanova.render.grid import Grid, GridColumn
+from hetanova.render.statsmodels_summary import SafeSummary, SafeSummary2, SafeTable
 
 
 class _RowsOfText:
@@ -22,7 +22,7 @@ class _RowsOfText:
 
 
 _RELEASED: dict[str, dict[str, type]] = {
-    "columns": {"Column": Column, "Layout": Grid},
+    "columns": {"Column": GridColumn, "Layout": Grid},
     "grid": {"Grid": _RowsOfText},
     "prediction": {"Predictions": Predictions},
     "report": {"Grid": _RowsOfText},

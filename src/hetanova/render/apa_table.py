@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from functools import singledispatch
 from pathlib import Path
 from typing import Any, Self
@@ -18,7 +19,7 @@ from hetanova.render.table import described
 from hetanova.storage import Record, Stored
 
 _MOST_DIGITS, _MOST_ROWS = 15, 20_000
-_WRITERS = {
+_WRITERS: dict[str, Callable[[Grid], str | bytes]] = {
     ".docx": office.as_docx, ".xlsx": office.as_xlsx, ".html": formats.as_html,
     ".tex": formats.as_latex, ".md": formats.as_markdown, ".csv": formats.as_csv,
     ".txt": formats.as_text,

@@ -44,7 +44,7 @@ class Report(NamedTuple):
 
     def summary(self) -> Summary:
         """Build a statsmodels Summary; only now is statsmodels imported."""
-        from hetanova.render.summaries import SafeSummary
+        from hetanova.render.statsmodels_summary import SafeSummary
 
         notes = [f"[{number}] {note}" for number, note in enumerate(self.all_notes(), 1)]
         return SafeSummary(
@@ -57,7 +57,7 @@ class _StoredSummary(Stored, tag="summary"):
 
     @classmethod
     def _from_record(cls, record: Record) -> Any:
-        from hetanova.render.summaries import summary_from_record
+        from hetanova.render.statsmodels_summary import summary_from_record
 
         return summary_from_record(record)
 

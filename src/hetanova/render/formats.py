@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
 from hetanova.render.apa import MINUS
-from hetanova.render.grid import Column, Grid
+from hetanova.render.grid import Grid, GridColumn
 
 # These classes tell MathJax, in notebooks, to leave dollar signs alone.
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
@@ -60,7 +60,7 @@ def _rows(
 ) -> list[list[str]]:
     """Write the headings and the rows, given a format's escapes and its patterns for markup."""
 
-    def cells(column: Column) -> list[str]:
+    def cells(column: GridColumn) -> list[str]:
         heading = text(_one_line(column.heading))
         write = number if column.is_numeric else text
         own = [write(_one_line(cell)) for cell in column.cells]
@@ -103,7 +103,7 @@ def _width(text: str) -> int:
 def _padded(rows: Sequence[Sequence[str]], table: Grid, least: int = 0) -> list[list[str]]:
     widths = [max(least, *map(_width, cells)) for cells in zip(*rows, strict=True)]
 
-    def pad(cell: str, width: int, column: Column) -> str:
+    def pad(cell: str, width: int, column: GridColumn) -> str:
         spaces = " " * (width - _width(cell))
         return spaces + cell if column.is_numeric else cell + spaces
 
@@ -192,7 +192,9 @@ def latex_tabular(table: Grid, for_paper: bool = False) -> str:
         if not (cell and for_paper):
             return latex_text(cell)
         cell = re.sub(r"e([+-]\d+)", lambda power: rf"\times 10^{{{int(power[1])}}}", cell)
-        return "$" + re.sub(r"(?<=\S) (?=[(\d-])", r"\\ ", cell.replace("inf", r"\infty")) + "$"
+        return (
+            "$" + re.sub(r"(?<=[^<>=]) (?=[(\d.-])", r"\\ ", cell.replace("inf", r"\infty")) + "$"
+        )
 
     head, *body = (
         " & ".join(row) + r" \\" for row in _rows(table, latex_text, number, *_LATEX_MARKUP)

@@ -14,7 +14,7 @@ _LEAST_P = 1e-4
 _PVALUE_NAMES = ("pvalue", "PR(>", "Pr(>", "Pr > ", "P>|", "p-adj")
 
 
-class Column(NamedTuple):
+class GridColumn(NamedTuple):
     """Numbers share their decimals, so that they align when set flush right.
 
     `unaligned` holds the same cells with each number rounded on its own, for a spreadsheet.
@@ -31,7 +31,7 @@ class Grid(NamedTuple):
     """A table in no format yet. `marks` ties each row to the `row_notes` of that name."""
 
     title: str | None
-    columns: list[Column]
+    columns: list[GridColumn]
     marks: Sequence[str] = ()
     note: str = ""
     row_notes: Mapping[str, str] = {}
@@ -48,7 +48,7 @@ class Grid(NamedTuple):
         columns = []
         for place, heading in enumerate(header or [""] * len(rows[0])):
             cells, plain = ([row[place] for row in each] for each in (rows, unaligned or rows))
-            columns.append(Column(heading, cells, place >= n_labels, unaligned=plain))
+            columns.append(GridColumn(heading, cells, place >= n_labels, unaligned=plain))
         return cls(None, columns)
 
     @property
@@ -64,7 +64,7 @@ class Grid(NamedTuple):
     @classmethod
     def from_stored(cls, title: str | None, columns: list[Any], *rest: Any) -> Self:
         """Rebuild from what `stored` gave."""
-        return cls(title, [Column(*column) for column in columns], *rest)
+        return cls(title, [GridColumn(*column) for column in columns], *rest)
 
 
 def format_value(value: Any) -> str:
@@ -91,12 +91,16 @@ def grid_of(frame: pd.DataFrame, title: str | None = None) -> Grid:
     """Write a frame's index and cells as text, with one number of decimals in each column."""
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     columns = [
-        Column("" if level.name is None else str(level.name), [*map(label_text, level.tolist())])
+        GridColumn(
+            "" if level.name is None else str(level.name), [*map(label_text, level.tolist())]
+        )
         for level in levels
     ]
     for name, cells in frame.items():
         unaligned = list(map(format_value, cells.tolist()))
-        columns.append(Column(str(name), _aligned(name, cells), name != "note", False, unaligned))
+        columns.append(
+            GridColumn(str(name), _aligned(name, cells), name != "note", False, unaligned)
+        )
     return Grid(title, columns)
 
 

@@ -13,11 +13,8 @@ import pandas as pd
 import scipy
 
 from hetanova.render import apa
-from hetanova.render.apa import group_name as group_name
-from hetanova.render.grid import Column, Grid, is_pvalue, label_text
-from hetanova.render.table import NOTE_COLUMNS, row_key, row_notes
-from hetanova.render.table import about_table as about_table
-from hetanova.render.table import described as described
+from hetanova.render.grid import Grid, GridColumn, is_pvalue, label_text
+from hetanova.render.table import NOTE_COLUMNS, about_table, described, row_key, row_notes
 
 _OMEGA, _ETA = "\N{GREEK SMALL LETTER OMEGA}²", "\N{GREEK SMALL LETTER ETA}²"
 _EPSILON = "\N{GREEK SMALL LETTER EPSILON}²"
@@ -63,14 +60,14 @@ def layout_of(frame: pd.DataFrame, digits: int) -> Grid:
     return Grid(about.get("caption"), columns, marks, note, {v: k for k, v in names.items()})
 
 
-def _table_one(frame: pd.DataFrame, digits: int) -> tuple[list[Column], pd.DataFrame]:
+def _table_one(frame: pd.DataFrame, digits: int) -> tuple[list[GridColumn], pd.DataFrame]:
     """Give a row to each response and a column of "M (SD)" to each group; and the rows' tests."""
     rows, responses = frame.index.get_level_values(0).factorize()
     places, groups = frame.index.droplevel(0).factorize()
     decimals = [
         apa.decimals(_floats(frame["sd"][rows == row]), digits) for row in range(len(responses))
     ]
-    columns = [Column("Variable", list(map(apa.variable_name, responses)))]
+    columns = [GridColumn("Variable", list(map(apa.variable_name, responses)))]
     for place, group in enumerate(groups):
         own, cells = frame[places == place], [""] * len(responses)
         # A group's size stands in its heading, and beside any mean that rests on fewer rows.
@@ -83,7 +80,7 @@ def _table_one(frame: pd.DataFrame, digits: int) -> tuple[list[Column], pd.DataF
             )
             cells[row] = apa.number(mean, decimals[row]) + f" ({'; '.join(spread)})" * bool(spread)
         name = apa.cell_name(group, frame.index.names[1:])
-        columns.append(Column(f"{name} (n = {most:,.0f})", cells, True))
+        columns.append(GridColumn(f"{name} (n = {most:,.0f})", cells, True))
     tests = frame.iloc[np.unique(rows, return_index=True)[1]]
     return columns, tests.loc[:, "statistic":]
 
@@ -153,7 +150,7 @@ def _texts(values: Any) -> list[str]:
     return [text(value) for value in values.tolist()]
 
 
-def _labels(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[list[Column], pd.DataFrame]:
+def _labels(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[list[GridColumn], pd.DataFrame]:
     """Split off what names the rows. It stays text even where it is a number, such as a dose."""
     names, index = frame.columns.tolist(), frame.index
     has_pairs = "group1" in names and "group2" in names
@@ -183,16 +180,16 @@ def _labels(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[list[Column]
             pairs = zip(frame["group1"].tolist(), frame["group2"].tolist(), strict=True)
             ratio, factor = about.get("ratio", False), about.get("factor")
             cells = [" ".join(pair_parts(*pair, ratio, factor)) for pair in pairs]
-            columns.append(Column("Comparison", cells))
+            columns.append(GridColumn("Comparison", cells))
         elif not (has_pairs and part.name == "group1"):
-            columns.append(Column(_label_heading(part.name), cells))
+            columns.append(GridColumn(_label_heading(part.name), cells))
     return columns, frame.iloc[:, n_leading:]
 
 
 def pair_parts(first: Any, second: Any, ratio: bool, factor: Any) -> tuple[str, str]:
     """Name a comparison in the direction of its estimate, in two halves: "b" and "/ a"."""
     sign = "/" if ratio else apa.MINUS
-    return group_name(second, factor), f"{sign} {group_name(first, factor)}"
+    return apa.group_name(second, factor), f"{sign} {apa.group_name(first, factor)}"
 
 
 def _measure_name(name: str, is_partial: bool) -> str:
@@ -207,7 +204,7 @@ def _label_heading(name: Any) -> str:
     return name.capitalize() if name in _OWN_LABELS else label_text(name)
 
 
-def _values(body: pd.DataFrame, about: Mapping[str, Any], digits: int) -> list[Column]:
+def _values(body: pd.DataFrame, about: Mapping[str, Any], digits: int) -> list[GridColumn]:
     numeric = {name: _floats(column) for name, column in body.items() if _is_numeric(column)}
     in_unit = [numeric[name] for name in _IN_THE_RESPONSES_UNIT if name in numeric]
     unit_digits = max((_visible(values, digits) for values in in_unit), default=digits)
@@ -225,7 +222,7 @@ def _values(body: pd.DataFrame, about: Mapping[str, Any], digits: int) -> list[C
             continue
         heading, is_symbol = _heading(name, body, about)
         if not _is_numeric(column):
-            columns.append(Column(heading, _words(column)))
+            columns.append(GridColumn(heading, _words(column)))
         elif name in highs:
             heading, style = _interval_heading(numeric, about), (unit_digits, bounded)
             if name in about.get("headings", {}):
@@ -235,11 +232,11 @@ def _values(body: pd.DataFrame, about: Mapping[str, Any], digits: int) -> list[C
                 style = (digits + 1, True) if name == "size_low" else (unit_digits, False)
             ends = zip(numeric[name], numeric[highs[name]], strict=True)
             cells = [_limits(low, high, *style) for low, high in ends]
-            columns += [Column(heading, cells, True)] * any(cells)
+            columns += [GridColumn(heading, cells, True)] * any(cells)
         elif name not in highs.values():
             own = unit_digits if name in _IN_THE_RESPONSES_UNIT else digits
             cells = _numbers(name, column, own, bounded and name == "se")
-            columns.append(Column(heading, cells, True, is_symbol))
+            columns.append(GridColumn(heading, cells, True, is_symbol))
     return columns
 
 

@@ -133,6 +133,7 @@ def as_xlsx(table: Grid) -> bytes:
         sheet.merge_cells(start_row=row, end_row=row, start_column=1, end_column=len(widths))
         # A merged cell does not grow to fit its text.
         sheet.row_dimensions[row].height = 2 + 13 * math.ceil(len(note) / sum(widths))
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     sheet.sheet_view.showGridLines = False
     return _saved(book)
 

@@ -35,6 +35,7 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
     in ``attrs["notes"]``, by the row's label.
     """
 
+    attrs: dict[Any, Any]
     # The dictionaries in `attrs` whose keys are the rows' labels.
     _by_row: ClassVar[tuple[str, ...]] = ("notes",)
 
@@ -112,8 +113,8 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
                 frame.isetitem(column, texts)
         lines += [f"{mark} {note}" for note, mark in marks.items()]
         owners: dict[str, list[str]] = {}
-        for label, notes in zip(printed.index, _beside_rows(printed), strict=True):
-            for note in notes:
+        for label, own in zip(printed.index, _beside_rows(printed), strict=True):
+            for note in own:
                 owners.setdefault(note, []).append(str(label))
         n_tested = sum(row_key(label) in _notes_by_label(self) for label in printed.index)
         for note, labels in owners.items():

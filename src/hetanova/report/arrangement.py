@@ -16,7 +16,7 @@ from hetanova.design.design import Design
 from hetanova.errors import HetanovaError
 from hetanova.render import apa
 from hetanova.render.plots.canvas import COLOURS
-from hetanova.render.plots.groups import Levels
+from hetanova.render.plots.groups import AxisLevels
 
 # Words that place an occasion before or after those that are numbered.
 _PHASES = {
@@ -29,8 +29,8 @@ class Arrangement(NamedTuple):
     """The rows of a table in the order in which they are drawn, and their places and colours."""
 
     rows: Array
-    along: Levels
-    hue: Levels | None
+    along: AxisLevels
+    hue: AxisLevels | None
 
 
 def natural_key(label: str) -> tuple[int, list[Any]]:
@@ -96,7 +96,7 @@ def arrange(
     cells = np.column_stack([codes(name) for name in names])
     rows = np.lexsort(cells.T[::-1]) if ranking is None else ranking
 
-    def of(columns: slice, each_row: bool = False) -> Levels:
+    def of(columns: slice, each_row: bool = False) -> AxisLevels:
         own = cells[rows, columns]
         found, places = (
             (own, np.arange(len(own))) if each_row else np.unique(own, axis=0, return_inverse=True)
@@ -107,7 +107,7 @@ def arrange(
             )
             for cell in found.tolist()
         ]
-        return Levels(", ".join(map(apa.variable_name, names[columns])), labels, places.ravel())
+        return AxisLevels(", ".join(map(apa.variable_name, names[columns])), labels, places.ravel())
 
     if len(names) > 1 and ranking is None:
         hue = of(slice(1, None))

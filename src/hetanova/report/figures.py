@@ -208,7 +208,7 @@ def _level_of_rows(fit: Fit, positions: list[int], levels: Grouping) -> Array:
     return of_cells[fit.dataset.rows("plot()").codes]
 
 
-def _paths(fit: Fit, codes: pd.Series, hue: groups.Levels | None) -> tuple[pd.DataFrame, str]:
+def _paths(fit: Fit, codes: pd.Series, hue: groups.AxisLevels | None) -> tuple[pd.DataFrame, str]:
     """Give the subjects' lines and the words on them. `codes` gives each row's group as drawn."""
     subjects = fit.design.subjects()
     rows = pd.DataFrame(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,11 @@ from hetanova.diagnostic import Diagnostic
 from hetanova.fits.anova_result import AnovaResult, figures_of, insert_multivariate
 from hetanova.fits.fit import Fit
 from hetanova.postestimation.effect_size import reported_effects
-from hetanova.postestimation.terms import anova_table, term_tests
+from hetanova.postestimation.terms import nested, term_tests, tests_frame
 from hetanova.render import apa
 from hetanova.render.sentences import effect_name, finding, notes_by_subject
-from hetanova.render.table import about_table, described
-from hetanova.report import method
+from hetanova.render.table import described
+from hetanova.report import methodology
 from hetanova.report.sample import sample_sentences
 
 
@@ -35,10 +36,10 @@ class ReportedEffect(NamedTuple):
 def report(fit: Fit, omnibus: AnovaResult, typ: int, alpha: float, with_notes: bool) -> str:
     """Tell the test and why it was used, the sample, and each term with its effect size."""
     check_fraction("alpha", alpha)
-    design, nested = fit.design, method.nested_terms(fit)
-    sentences = [method.opening(fit, omnibus), *sample_sentences(fit)]
+    design, nests = fit.design, nested(fit.design)
+    sentences = [methodology.opening(fit, omnibus), *sample_sentences(fit)]
     if design.is_one_way or not fit.estimation.tests_hypotheses:
-        subject = f"The difference {method.among(fit)} the {fit.estimation.compares}s"
+        subject = f"The difference {methodology.among(fit)} the {fit.estimation.compares}s"
         text, notes = _finding(subject, omnibus, _effects(fit, omnibus, None, alpha), alpha)
         sentences.append(text)
     else:
@@ -46,9 +47,9 @@ def report(fit: Fit, omnibus: AnovaResult, typ: int, alpha: float, with_notes: b
         sentences += [f"The tests are of type {'I' * typ}."] * (len(hypotheses) > 1)
         for name, (test, _) in term_tests(fit, typ).items():
             effects = _effects(fit, test, hypotheses[name], alpha)
-            text, own = _finding(f"The {effect_name(name, nested)}", test, effects, alpha)
+            text, own = _finding(f"The {effect_name(name, nests)}", test, effects, alpha)
             sentences.append(text)
-            by_term[apa.term_name(name, nested)] = own
+            by_term[apa.term_name(name, nests)] = own
         notes = notes_by_subject(by_term.items())
     return apa.paragraph(
         *sentences, notes=[*notes, *fit.residual_diagnostics()] if with_notes else ()
@@ -92,27 +93,25 @@ def _disagreement(test: AnovaResult, effect: ReportedEffect, alpha: float) -> li
 
 def terms_with_effects(fit: Fit, omnibus: AnovaResult) -> pd.DataFrame:
     """Give the type III table, with each term's effect sizes and their intervals."""
-    table = anova_table(fit, 3)
-    terms = [None] if fit.design.is_one_way else fit.design.term_hypotheses(3).values()
-    tests = (
-        [omnibus] if fit.design.is_one_way else [test for test, _ in term_tests(fit, 3).values()]
-    )
-    about, columns = about_table(table), dict[str, np.ndarray]()
-    told, notes = list(about.get("row_diagnostics", ())), table["note"].tolist()
-    for row, (test, term) in enumerate(zip(tests, terms, strict=True)):
-        for effect in _effects(fit, test, term, 0.05):
-            cells = columns.setdefault(effect.name, np.full((len(table), 3), np.nan))
+    design, columns = fit.design, dict[str, np.ndarray]()
+    tests = {design.terms[-1].name: omnibus}
+    if not design.is_one_way:
+        tests = {name: test for name, (test, _) in term_tests(fit, 3).items()}
+    hypotheses, noted = {} if design.is_one_way else design.term_hypotheses(3), []
+    for row, (name, test) in enumerate(tests.items()):
+        notes = test.notes
+        for effect in _effects(fit, test, hypotheses.get(name), 0.05):
+            cells = columns.setdefault(effect.name, np.full((len(tests), 3), np.nan))
             disagreement = _disagreement(test, effect, 0.05)
             cells[row] = (effect.estimate, np.nan, np.nan) if disagreement else effect[1:]
-            notes[row] = " ".join(filter(None, [notes[row], *disagreement]))
-            told += disagreement
-    table["note"], headings = notes, {}
-    insert_multivariate(table, tests)
+            notes = (*notes, *disagreement)
+        noted.append(replace(test, notes=notes))
+    table, headings = tests_frame(fit, noted, pd.Index(tests, name="term")), {}
+    insert_multivariate(table, noted)
     for place, (name, cells) in enumerate(columns.items()):
         stem = f"effect{place}_squared"
         table[[stem, f"{stem}_low", f"{stem}_high"]] = cells
-        headings |= {stem: apa.capitalized(name) if name[0].isascii() else name}
+        headings[stem] = apa.capitalized(name) if name[0].isascii() else name
         headings[f"{stem}_low"] = "95% CI"
-    return described(
-        table, headings=headings, row_diagnostics=told, nested=method.nested_terms(fit)
-    )
+    typ = None if design.is_one_way else 3
+    return described(table, headings=headings, typ=typ, nested=nested(design))

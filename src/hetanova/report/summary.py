@@ -19,11 +19,11 @@ from hetanova.fits.anova_result import (
 )
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import Estimates
-from hetanova.postestimation.terms import term_tests, tests_frame
+from hetanova.postestimation.terms import nested, term_tests, tests_frame
 from hetanova.render import apa, formats
 from hetanova.render.document import Report
 from hetanova.render.sentences import notes_by_subject
-from hetanova.report import method
+from hetanova.report import methodology
 
 if TYPE_CHECKING:
     from statsmodels.iolib import summary2
@@ -43,7 +43,7 @@ class Section(NamedTuple):
 def contents(fit: Fit, omnibus: AnovaResult, formula: str | None, alpha: float) -> Report:
     """Gather the tables. The terms come last, so that the others keep their places."""
     sections = [_groups(fit, alpha), _coefficients(fit, alpha), _further(fit, omnibus, alpha)]
-    facts = {"Formula": formula, **facts_of(omnibus), **method.facts(fit)}
+    facts = {"Formula": formula, **facts_of(omnibus), **methodology.facts(fit)}
     facts["Confidence level"] = 1 - alpha
     notes = [*omnibus.notes, *fit.residual_diagnostics()]
     return _report(fit, facts, [*sections, _terms(fit, omnibus)], notes)
@@ -51,7 +51,7 @@ def contents(fit: Fit, omnibus: AnovaResult, formula: str | None, alpha: float) 
 
 def printed(fit: Fit, omnibus: AnovaResult, formula: str | None) -> str:
     """Give what ``print`` shows: the tests and their notes, without the other tables."""
-    facts = {"Formula": formula, **facts_of(omnibus), **method.variance_facts(fit)}
+    facts = {"Formula": formula, **facts_of(omnibus), **methodology.variance_facts(fit)}
     terms = _terms(fit, omnibus)._replace(heading="")
     return _report(fit, facts, [terms], omnibus.notes).summary().as_text()
 
@@ -77,7 +77,7 @@ def notebook_page(fit: Fit, omnibus: AnovaResult, formula: str | None) -> str:
 
 def as_summary2(report: Report, alpha: float, float_format: str) -> summary2.Summary:
     """Put the coefficients first of the tables, under statsmodels' names."""
-    from hetanova.render.summaries import SafeSummary2
+    from hetanova.render.statsmodels_summary import SafeSummary2
 
     names = {"estimate": "Coef.", "se": "Std.Err.", "statistic": "t", "pvalue": "P>|t|"}
     names |= {"ci_low": f"[{alpha / 2}", "ci_high": f"{1 - alpha / 2}]"}
@@ -158,8 +158,8 @@ def _terms(fit: Fit, omnibus: AnovaResult) -> Section:
         return Section("", None, [Diagnostic("terms_left_out", text)])
     table = tests_frame(fit, list(tests.values()), pd.Index(tests, name=_TERMS))
     insert_multivariate(table, list(tests.values()))
-    nested = method.nested_terms(fit)
+    nests = nested(fit.design)
     notes = notes_by_subject(
-        (apa.term_name(name, nested), test.notes) for name, test in tests.items()
+        (apa.term_name(name, nests), test.notes) for name, test in tests.items()
     )
     return Section("Tests of the terms", table.drop(columns="note"), notes)

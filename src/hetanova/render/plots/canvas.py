@@ -90,11 +90,12 @@ def type_size(ax: Axes, n_lines: int) -> float:
     return min(matplotlib.rcParams["font.size"], max(4, 72 * inches(ax)[1] / n_lines / 1.25))
 
 
-def tint(colour: str) -> tuple[float, ...]:
+def tint(colour: str) -> str:
     """Lighten a colour for a fill. Unlike a transparent one, it prints the same everywhere."""
-    from matplotlib.colors import to_rgb
+    from matplotlib.colors import to_hex, to_rgb
 
-    return tuple(0.72 + 0.28 * part for part in to_rgb(colour))
+    red, green, blue = (0.72 + 0.28 * part for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def thinned(ordered: Array, most: int) -> Array:

@@ -20,7 +20,7 @@ from hetanova.render.plots.canvas import (
     plain,
     thinned,
 )
-from hetanova.render.plots.groups import Levels
+from hetanova.render.plots.groups import AxisLevels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ class FittedLine(NamedTuple):
 def plot_lines(
     lines: Sequence[FittedLine],
     titles: tuple[str, str],
-    groups: Levels | None,
+    groups: AxisLevels | None,
     ax: Axes | None,
     key: str,
     caption: bool,

@@ -33,7 +33,7 @@ _MOST_POINTS, _MOST_PER_GROUP = 20_000, 1000
 _WIDEST, _INCHES_PER_CHARACTER, _DOT_INCHES = 7.2, 0.088, 0.066
 
 
-class Levels(NamedTuple):
+class AxisLevels(NamedTuple):
     """What runs along the axis, or what the colours stand for. `codes` gives each group's level."""
 
     title: str
@@ -49,8 +49,8 @@ class MeansFigure(NamedTuple):
     """
 
     table: pd.DataFrame
-    along: Levels
-    hue: Levels | None
+    along: AxisLevels
+    hue: AxisLevels | None
     response: str
     kind: str = "points"
     is_joined: bool = False

@@ -47,7 +47,7 @@ def above(
 
     if not (letters or brackets):
         return
-    if engine := ax.figure.get_layout_engine():  # type: ignore[union-attr]
+    if engine := ax.figure.get_layout_engine():
         engine.execute(ax.figure)  # type: ignore[arg-type]
     (width, tall), (bottom, top) = inches(ax), ax.get_ylim()
     tops, needs = np.where(np.isfinite(tops), tops, bottom), []

@@ -25,11 +25,6 @@ def among(fit: Fit) -> str:
     return "between" if fit.counts.n_groups == 2 else "among"
 
 
-def nested_terms(fit: Fit) -> dict[str, Any]:
-    """Give the inner and the outer factors of each term that is nested, not an interaction."""
-    return {term.name: parts for term in fit.design.terms if (parts := fit.design.nesting(term))}
-
-
 def _rationale(fit: Fit) -> str:
     """Give the clause that follows the test's name in a report, and says why it was used."""
     estimation, several = fit.estimation, fit.counts.n_groups > 1
@@ -108,11 +103,13 @@ def variance_facts(fit: Fit) -> dict[str, Any]:
 
 def _aic(fit: Fit) -> dict[str, float]:
     """Give AIC with the name of its likelihood, since one by REML and one by ML do not compare."""
-    if fit.estimation.clusters and fit.estimation.estimator != "REML":
-        return {}  # this likelihood takes the rows as independent
+    is_reml = fit.estimation.estimator == "REML"
+    # The likelihood by ML is that of the means of independent rows.
+    if fit.estimation.compares != "mean" or (fit.estimation.clusters and not is_reml):
+        return {}
     try:
         llf, n_parameters, _ = fit.regression.likelihood()
     except NotApplicableError:
         return {}
-    name = f"AIC (by {'REML' if fit.estimation.estimator == 'REML' else 'ML'})"
+    name = f"AIC (by {'REML' if is_reml else 'ML'})"
     return {name: 2 * n_parameters - 2 * llf} if math.isfinite(llf) else {}
