@@ -282,6 +282,10 @@ REFERENCES = {
     "Potthoff 1964":
         "Potthoff, R. F. and Roy, S. N. (1964). A generalized multivariate analysis of variance "
         "model useful especially for growth curve problems. Biometrika 51, 313-326.",
+    "Potvin 1990":
+        "Potvin, C., Lechowicz, M. J. and Tardif, S. (1990). The statistical analysis of "
+        "ecophysiological response curves obtained from experiments involving repeated measures. "
+        "Ecology 71, 1389-1400.",
     "Pustejovsky 2018":
         "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust "
         "variance estimation and hypothesis testing in fixed effects models. Journal of Business & "

@@ -152,6 +152,13 @@ def test_each_subject_has_a_line(fit):
     assert np.array(drawn) == close(np.array(sorted(frame.groupby("id")["y"].agg(list))))
 
 
+def test_a_growth_curve_shows_each_subject_along_the_covariate():
+    frame = trial([0, 3, 10])
+    ax = frame.hetanova.fit("y ~ arm * time + (1 | id)").plot(subjects=True)
+    assert ax.lines[1].get_xydata() == close(frame.query("id == 2")[["time", "y"]].to_numpy())
+    assert len(ax.lines) == 12 + 2
+
+
 def test_brackets_carry_the_pairs_own_p_values():
     res = dataset("InsectSprays").hetanova.fit("y ~ g")
     pairs = res.pairwise(control="C")

@@ -60,9 +60,7 @@ def plot_fit(fit: Fit, term: Any, options: PlotOptions, ax: Axes | None) -> Axes
     """Draw a term's means, or with one covariate its lines, over the observations."""
     options.check()
     fit, design = fit.of_response, fit.design
-    wants_means = (
-        options.kind != "points" or options.error != "ci" or options.brackets or options.subjects
-    )
+    wants_means = options.kind != "points" or options.error != "ci" or options.brackets
     covariate = None if wants_means or term is not None else _only_covariate(fit)
     if covariate is not None and not design.grouping.factors:
         refuse_arguments("the model has no groups", order=options.order)
@@ -208,13 +206,11 @@ def _level_of_rows(fit: Fit, positions: list[int], levels: Grouping) -> Array:
     return of_cells[fit.dataset.rows("plot()").codes]
 
 
-def _paths(fit: Fit, codes: pd.Series, hue: groups.AxisLevels | None) -> tuple[pd.DataFrame, str]:
-    """Give the subjects' lines and the words on them. `codes` gives each row's group as drawn."""
-    subjects = fit.design.subjects()
-    rows = pd.DataFrame(
-        {"who": subjects, "group": codes, "value": fit.dataset.rows("plot()").values}
-    )
-    paths = rows.dropna().groupby(["who", "group"], as_index=False)["value"].mean()
+def _by_subject(fit: Fit, **columns: Any) -> tuple[pd.DataFrame, str]:
+    """Give the subjects' mean `value` at each level of the columns, and words on their lines."""
+    values = fit.dataset.rows("subjects=True").values
+    rows = pd.DataFrame({"who": fit.design.subjects(), **columns, "value": values})
+    paths = rows.dropna().groupby(["who", *columns], as_index=False)["value"].mean()
     if not paths["who"].duplicated().any():
         raise HetanovaError(
             "subjects=True needs subjects that were measured in more than one of the groups that "
@@ -222,18 +218,20 @@ def _paths(fit: Fit, codes: pd.Series, hue: groups.AxisLevels | None) -> tuple[p
         )
     what, everyone = "values" if len(paths) == len(rows) else "means", paths["who"].unique()
     some = everyone[np.unique(np.linspace(0, len(everyone) - 1, _MOST_SUBJECTS).astype(int))]
-    paths = paths[paths["who"].isin(some)]
+    whose = f"of {len(some)} of the {len(everyone):,} subjects"
+    whose = "subject" if len(some) == len(everyone) else whose
+    return paths[paths["who"].isin(some)].copy(), f"Thin lines join the {what} of each {whose}."
+
+
+def _paths(fit: Fit, codes: pd.Series, hue: groups.AxisLevels | None) -> tuple[pd.DataFrame, str]:
+    """Give the subjects' lines and the words on them. `codes` gives each row's group as drawn."""
+    paths, words = _by_subject(fit, group=codes)
     # A line keeps to one colour, unless only the colours differ within subjects.
     paths["line"] = paths["who"]
     if hue is not None:
         line = paths["who"] * len(hue.labels) + hue.codes[paths["group"]]
         paths["line"] = line if line.duplicated().any() else paths["who"]
-    whose = (
-        "each subject"
-        if len(some) == len(everyone)
-        else f"each of {len(some)} of the {len(everyone):,} subjects"
-    )
-    return paths, f"Thin lines join the {what} of {whose}."
+    return paths, words
 
 
 def _plot_lines(
@@ -257,7 +255,10 @@ def _plot_lines(
             named = zip(legend.labels, table["letters"].iloc[rows], strict=True)
             legend = legend._replace(labels=[f"{n} ({k})" if pd.notna(k) else n for n, k in named])
             words = f"Letters are in parentheses. {words} {captions.held(fit)}"
-    lines = []
+    lines, (paths, on_paths) = (
+        [],
+        _by_subject(fit, group=codes, x=x) if options.subjects else (None, ""),
+    )
     for level in rows.tolist():
         own = codes == level
         grid = (
@@ -266,10 +267,14 @@ def _plot_lines(
         weights = [design.margin(positions, {covariate: at}).rows[level] for at in grid]
         columns = fit.estimates(np.array(weights)).columns(options.alpha) if weights else {}
         curve = pd.DataFrame(columns, grid, ["estimate", "ci_low", "ci_high"])
-        lines.append(curves.FittedLine(curve, x[own & options.points], y[own & options.points]))
+        subjects = [] if paths is None else paths[paths["group"] == level].groupby("who")
+        joined = [subject[["x", "value"]].to_numpy().T for _, subject in subjects]
+        lines.append(
+            curves.FittedLine(curve, x[own & options.points], y[own & options.points], joined)
+        )
     n_drawn = sum(min(len(line.y), curves.MOST_POINTS // len(lines)) for line in lines)
     key = [captions.opening(fit, positions, covariate)]
     key += [captions.points(n_drawn, len(y))] if options.points else []
-    key += [captions.lines(fit, positions, options.alpha), words, _dropped(fit)]
+    key += [on_paths, captions.lines(fit, positions, options.alpha), words, _dropped(fit)]
     titles = apa.variable_name(covariate), apa.variable_name(fit.dataset.response)
     return curves.plot_lines(lines, titles, legend, ax, " ".join(key), options.caption)

@@ -29,11 +29,15 @@ MOST_POINTS, _MOST_RESIDUALS = 5000, 3000
 
 
 class FittedLine(NamedTuple):
-    """A group's estimates and their limits, indexed by the covariate, and its observations."""
+    """A group's estimates and their limits, indexed by the covariate, and its observations.
+
+    Each of the `paths` is the x and the y of one subject.
+    """
 
     curve: pd.DataFrame
     x: Array
     y: Array
+    paths: Sequence[Array] = ()
 
 
 def plot_lines(
@@ -47,13 +51,15 @@ def plot_lines(
     """Draw each group's points, line and band in a colour of its own."""
     ax, handles = canvas(ax, 6 if groups else 4.8, 4.3 if caption else 3.5), []
     size = 16 if sum(len(line.y) for line in lines) < 500 else 4
-    for number, (curve, x, y) in enumerate(lines):
+    for number, (curve, x, y, paths) in enumerate(lines):
         style, colour = divmod(number, len(COLOURS))
         kept = thinned(np.argsort(y), MOST_POINTS // len(lines))
         dots = ax.scatter(
             x[kept], y[kept], s=size, alpha=0.6, color=COLOURS[colour], linewidths=0,
             marker=MARKERS[number % len(MARKERS)],
         )  # fmt: skip
+        for path in paths:
+            ax.plot(*path, color=COLOURS[colour], alpha=0.3, linewidth=0.7)
         estimate, low, high = curve.to_numpy(float).T
         ax.fill_between(curve.index, low, high, color=COLOURS[colour], alpha=0.15, linewidth=0)
         (line,) = ax.plot(curve.index, estimate, color=COLOURS[colour], ls=("-", "--")[style])
