@@ -1,5 +1,6 @@
 """simulate against a loop of vectorised bootstraps, and the time that advice takes."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -42,5 +43,8 @@ if __name__ == "__main__":
         "compare on PlantGrowth": lambda: frame.hetanova.compare("y", "g"),
         "compare(size=True) on PlantGrowth": lambda: frame.hetanova.compare("y", "g", size=True),
     }
+    for k in 10, 30, 50:
+        fit = ha.HetANOVA(np.random.default_rng(0).normal(size=10 * k), np.arange(10 * k) % k).fit()
+        calls[f"compare(size=True) on {k} groups of 10"] = partial(fit.compare, size=True)
     for name, time in zip(calls, seconds(*calls.values()), strict=True):
         print(f"{name}: {time:.2f} s")

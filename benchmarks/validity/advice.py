@@ -6,8 +6,6 @@ test that the note calls the safest. Only the first choices are simulated, since
 recommended beside them. `unadvised` is the share of those samples with no recommendation.
 """
 
-import time
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -15,7 +13,7 @@ from scipy import stats
 import hetanova as ha
 from hetanova.oneway.batch import run_batch
 from hetanova.oneway.methods import get_methods
-from hetanova.simulation.advice import FIRST_CHOICES
+from hetanova.simulation.recommend import first_choices
 from null_data import counts, draw_rows, example, random_designs, scaled
 
 NORMAL, LOGNORMAL = scaled(stats.norm()), scaled(stats.lognorm(1))
@@ -36,7 +34,7 @@ for nobs, sds in random_designs(seed=15, count=3, sizes=[3, 3, 4, 5, 7, 10, 20, 
 
 def followed(values, labels, n_runs, seed):
     res = ha.HetANOVA(values, labels).fit()
-    table = res.compare(FIRST_CHOICES, size=True, n_runs=n_runs, rng=seed)
+    table = res.compare(first_choices(np.bincount(labels)), size=True, n_runs=n_runs, rng=seed)
     chosen = table["recommended"] | table["note"].str.contains("safest")
     return table.loc[chosen, "pvalue"].item() <= 0.05, table["recommended"].any()
 
@@ -47,14 +45,13 @@ def procedure_size(nobs, sds, shape, cases, n_runs=4000, samples=20_000):
     rejects = np.array(
         [
             run_batch(method, group_moments, rows, {}).pvalue <= 0.05
-            for method in get_methods(FIRST_CHOICES)
+            for method in get_methods(["welch", *first_choices(np.array(nobs))])
         ]
     )
-    agreed = rejects.all(0)
-    disputed = np.flatnonzero(rejects.any(0) & ~agreed)
-    rejected, advised = np.transpose(
-        [followed(rows.values[case], labels, n_runs, case) for case in disputed[:cases]]
-    )
+    agreed = rejects[1:].all(0)
+    disputed = np.flatnonzero(rejects[1:].any(0) & ~agreed)
+    asked = disputed[:cases] if len(disputed) else [0]
+    rejected, advised = np.transpose([followed(rows.values[i], labels, n_runs, i) for i in asked])
     share = len(disputed) / samples
     size = agreed.mean() + share * rejected.mean()
     se = np.sqrt(size * (1 - size) / samples + share**2 * rejected.var() / len(rejected))
@@ -66,17 +63,8 @@ def procedure_size(nobs, sds, shape, cases, n_runs=4000, samples=20_000):
     }
 
 
-def seconds_of_advice(n_groups, n):
-    y = np.random.default_rng(0).normal(size=n_groups * n)
-    res, start = ha.HetANOVA(y, np.arange(len(y)) % n_groups).fit(), time.process_time()
-    res.compare(size=True)
-    return time.process_time() - start
-
-
 if __name__ == "__main__":
     for name, design in DESIGNS.items():
         # The tests disagree most on lognormal data, so those designs need more cases.
         found = pd.Series(procedure_size(*design, 200 if design[2] is LOGNORMAL else 30))
         print(f"{name}:", found.round(3).to_dict(), flush=True)
-    for n_groups, n in [(3, 10), (10, 10), (50, 10)]:
-        print(f"Advice on {n_groups} groups of {n}: {seconds_of_advice(n_groups, n):.1f} s")

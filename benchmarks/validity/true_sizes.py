@@ -15,6 +15,7 @@ from scipy import special
 
 from hetanova.arrays import Moments, Samples
 from hetanova.inference.maxima import many_to_one, maximum_modulus, studentized_range
+from hetanova.inference.moderation import moderated_variances
 from hetanova.inference.resampling.options import Schedule
 from hetanova.inference.wald import Contrast, each_minus_last, wald
 from hetanova.oneway.james import _critical_polynomial, james_critical
@@ -28,7 +29,6 @@ STORE = Path(__file__).parents[2] / "build" / "true_sizes"
 SETS = {
     "tuning": (1, 3000, 1500, 9),
     "report": (2, 10_000, 300, 7),
-    "extreme-tuning": (3, 2000, 250, 1.5),
     "extreme-report": (4, 4000, 100, 1),
 }
 
@@ -186,7 +186,7 @@ def critical_values(name, design):
     count, sides = len(first), design.sides
     if name == "dunnett_t3":
         return quantile_curve(maximum_modulus(count, sides))
-    if name in ("games_howell", "dunnett_c", "tukey"):
+    if name in ("games_howell", "moderated", "dunnett_c", "tukey"):
         if not design.control:
             return quantile_curve(studentized_range(len(design.nobs)))
         parts = (1 if name == "tukey" else design.variances) / design.nobs
@@ -198,8 +198,8 @@ def critical_values(name, design):
     return lambda df: np.exp(np.interp(np.log(df), fine, values))
 
 
-def family_errors(name, design, rng, runs, critical):
-    """Tell for each run whether some pair is rejected."""
+def rejected_pairs(name, design, rng, runs, critical, means=0):
+    """Tell for each run and pair whether it is rejected. Only tests of means take true `means`."""
     (first, second), nobs = pairs_of(design), design.nobs
 
     def turned(t):
@@ -212,29 +212,33 @@ def family_errors(name, design, rng, runs, critical):
     if name == "brunner_munzel":
         pieces = draw_rows(design, rng, runs).pieces()
         tests = (brunner_munzel(pieces[i], pieces[j]) for i, j in zip(first, second, strict=True))
-        return np.any([turned(t) > critical(df) for t, df in tests], 0)
+        return np.transpose([turned(t) > critical(df) for t, df in tests])
     if name == "dunn":
         rows = draw_rows(design, rng, runs)
         parts = nobs.sum() * (nobs.sum() + 1) / 12 / nobs
-        return (t_of(rows.sums(midranks(rows)[0]) / nobs, parts) > critical(1e9)).any(1)
+        return t_of(rows.sums(midranks(rows)[0]) / nobs, parts) > critical(1e9)
     moments = draw_moments(design, rng, runs)
     parts = (moments.pooled() if name == "tukey" else moments).mean_variances
-    t = t_of(moments.means, parts)
+    own_df, total_df = np.broadcast_to(nobs - 1, parts.shape), (nobs - 1).sum()
+    if name == "moderated":
+        variances, own_df = moderated_variances(moments.variances, nobs - 1)
+        parts = variances / nobs
+    t = t_of(moments.means + means, parts)
     if name == "parametric_bootstrap":
         shape = (runs, 39, len(nobs))
         drawn = t_of(
             rng.normal(size=shape) * np.sqrt(parts[:, None]),
             parts[:, None] * rng.chisquare(nobs - 1, shape) / (nobs - 1),
         )
-        return (drawn.max(2) >= t.max(1, keepdims=True)).sum(1) <= 1
+        return np.sort(drawn.max(2))[:, -2, None] < t
     if name == "tukey":
-        return (t > critical((nobs - 1).sum())).any(1)
+        return t > critical(total_df)
     share = parts[:, first] / (parts[:, first] + parts[:, second])
     if name == "dunnett_c":
         own = critical(nobs - 1)
-        return (t > share * own[first] + (1 - share) * own[second]).any(1)
-    df = 1 / (share**2 / (nobs[first] - 1) + (1 - share) ** 2 / (nobs[second] - 1))
-    return (t > critical(df)).any(1)
+        return t > share * own[first] + (1 - share) * own[second]
+    df = 1 / (share**2 / own_df[:, first] + (1 - share) ** 2 / own_df[:, second])
+    return t > critical(np.minimum(df, total_df))
 
 
 def brunner_munzel(x, y):
@@ -256,7 +260,9 @@ def brunner_munzel(x, y):
 def true_size(kind, name, design, rng, runs):
     if kind == "pairs":
         critical = critical_values(name, design)
-        parts = [family_errors(name, design, rng, 500, critical) for _ in range(runs // 500)]
+        parts = [
+            rejected_pairs(name, design, rng, 500, critical).any(1) for _ in range(runs // 500)
+        ]
     else:
         # Runs that share their draws are not independent, so few do.
         step = 50 if METHODS[name].batch and kind == "omnibus" else 1000

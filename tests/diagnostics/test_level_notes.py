@@ -168,7 +168,7 @@ def test_notes_ignore_the_order_and_the_unit_and_agree_with_the_batch(groups, na
     turned = Moments(nobs[::-1], 0 * nobs, variances[::-1] * 2.0**40)
     assert hypothesis_notes(method, turned, None, 0.5) == notes
     both = batch_notes(method, np.array([nobs, nobs + 1]), np.array([variances] * 2), np.ones(2))
-    assert [note for note, places in both if 0 in places] == notes
+    assert [note for note, applies in both if applies[0]] == notes
 
 
 def shaped(distribution, n, method="welch", signs=(1, 1, 1)):

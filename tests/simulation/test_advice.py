@@ -11,7 +11,7 @@ import hetanova as ha
 from hetanova.arrays import Samples
 from hetanova.oneway.methods import get_methods
 from hetanova.simulation.engine import Simulator
-from hetanova.simulation.fitted_population import Likeness
+from hetanova.simulation.fitted_population import FittedPopulation
 from support import close, dataset, frame_of, random_groups, refused, small
 
 CHOICES = ["classic", "welch", "mehrotra", "profile", "skew_adjusted"]
@@ -29,7 +29,7 @@ def advice(frame, methods=CHOICES, n_runs=2000):
 
 def likeness_of(*groups):
     samples = Samples(np.concatenate(groups), np.array([len(group) for group in groups]))
-    return Likeness.of(samples.group_moments().standardized()[0], samples)
+    return FittedPopulation.of(samples.group_moments().standardized()[0], samples)
 
 
 def test_advice_comes_from_the_design_and_not_from_the_means():

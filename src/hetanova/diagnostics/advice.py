@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from hetanova.arguments import check_choice
 from hetanova.arrays import Array, Moments
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
 from hetanova.diagnostics import rates, wording
 from hetanova.diagnostics.group_design import REFERENCE_POWER, GroupDesign, Variances
 from hetanova.diagnostics.judge import Judge
-from hetanova.diagnostics.variances import rounded, shrunken
+from hetanova.diagnostics.variances import UNDO, rounded, shrunken
+from hetanova.errors import HetanovaError
 from hetanova.inference.method import AUTO, Method
 from hetanova.inference.moderation import unlike_sizes
+from hetanova.inference.outcome import Outcome
 from hetanova.inference.wald import Contrast
 from hetanova.oneway.methods import METHODS
 
@@ -58,6 +62,43 @@ def _auto(design: GroupDesign) -> tuple[str, Diagnostic]:
     return _judge(design).choose("welch", others)
 
 
+def auto_batches(nobs: Array) -> Iterator[tuple[Method, Diagnostic, Array]]:
+    """Choose for each row of sizes. Give each choice with the mask of its rows."""
+    sizes = np.sort(nobs[:1] if (nobs == nobs[0]).all() else nobs)
+    distinct, codes = np.unique(sizes, axis=0, return_inverse=True)
+    choices = [auto_method(design) for design in distinct]
+    for choice in dict.fromkeys(choices):
+        is_chosen = np.array([other[1] == choice[1] for other in choices])
+        yield *choice, np.broadcast_to(is_chosen[codes.ravel()], len(nobs))
+
+
+def _auto_test(moments: Moments, contrast: Contrast | None = None) -> Outcome:
+    """Test data sets that all have the same sizes."""
+    method, _ = auto_method(np.atleast_2d(moments.nobs)[0], contrast)
+    if contrast is None or method.takes_contrast:
+        return method.test(moments, *([] if contrast is None else [contrast]))
+    return method.test(Moments(*(part[..., contrast.basis.any(0)] for part in moments)))
+
+
+AUTO_TEST = replace(METHODS["welch"], name=AUTO, title="Automatically chosen test", test=_auto_test)
+
+
+def methods_named(names: str | Iterable[str]) -> list[Method]:
+    """Look up one name or several, of which "auto" may be one."""
+    known = {**METHODS, AUTO: AUTO_TEST}
+    listed = [names] if isinstance(names, str) else list(names)
+    if not listed:
+        raise HetanovaError("methods is empty. Name at least one, or leave it out.")
+    for name in listed:
+        check_choice("method", name, known)
+    return [known[name] for name in dict.fromkeys(listed)]
+
+
+def is_blind(name: str, nobs: Array) -> bool:
+    """Tell whether a test of equal means has too little power at these sizes to be advised."""
+    return _judge(GroupDesign(nobs)).kept_power(name) < wording.BLIND
+
+
 def _judge(design: GroupDesign) -> Judge:
     untrimmed = GroupDesign(design.nobs, design.contrast) if design.trim else design
 
@@ -86,7 +127,7 @@ def hypothesis_notes(
     name, nobs = method.name, moments.nobs
     if len(nobs) < 2 or math.isnan(pvalue) or rates.is_safe(name, nobs, _rank(nobs, contrast)):
         return []
-    variances, pooled = shrunken(nobs, moments.variances), None
+    variances, pooled = shrunken(nobs, moments.variances, UNDO.get(name, 0)), None
     if rates.has_formula(name, nobs):
         pooled = round(float(rates.pooled_size(name, nobs, variances, contrast)), 3)
         may_lack_power = not method.pools and nobs.min() <= rates.SMALL_GROUP
@@ -155,7 +196,9 @@ def _notes(
             advice=words.strip(),
             margin=wording.MARGIN,
         )
-    if not method.pools and offered is not None:
+    # A slow test is spared this check unless some group is small.
+    is_spared = (method.needs_rows or method.batch) and design.nobs.min() > rates.SMALL_GROUP
+    if not (method.pools or is_spared) and offered is not None:
         stronger = judge.stronger(name, [n for n in _STRONGER if n in offered], variances)
         if stronger is not None:
             note = wording.low_power(
@@ -177,7 +220,7 @@ def _rank(nobs: Array, contrast: Contrast | None) -> int:
 def batch_notes(
     method: Method, nobs: Array, variances: Array, pvalues: Array, untrimmed: Array | None = None
 ) -> Iterator[tuple[Diagnostic, Array]]:
-    """Give each diagnostic on many tests of equal means, with the places of those it is about.
+    """Give each diagnostic on many tests of equal means, with the mask of those it applies to.
 
     Of many data sets, those at a like risk are judged together, by a typical one.
     """
@@ -191,7 +234,7 @@ def batch_notes(
         rejected = pvalues[cases] <= 0.05
         for some in filter(len, (cases[rejected], cases[~rejected])):
             for note in hypothesis_notes(method, moments, None, pvalues[some[0]], whole):
-                yield note, some
+                yield note, np.isin(np.arange(len(pvalues)), some)
 
 
 def _kinds(name: str, nobs: Array, variances: Array, tested: Array) -> list[tuple[Array, Array]]:
@@ -201,7 +244,7 @@ def _kinds(name: str, nobs: Array, variances: Array, tested: Array) -> list[tupl
     sizes, spreads = nobs[tested], variances[tested]
     if is_pooled := rates.has_formula(name, sizes):
         sizes = sizes[0] if (sizes == sizes[0]).all() else sizes
-        risks = rates.pooled_size(name, sizes, shrunken(sizes, spreads), None)
+        risks = rates.pooled_size(name, sizes, shrunken(sizes, spreads, UNDO.get(name, 0)), None)
         # The steps are a tenth of the size, and one of them is where the note begins.
         limit = 0.075 - wording.MARGIN
         steps = np.ceil(10 * np.log(np.maximum(risks, limit) / limit))

@@ -96,7 +96,7 @@ def _standard_draws(sizes: bytes, runs: int, block: int) -> tuple[Array, Array]:
 
 
 def settled_size(rate_in: Callable[[int], float], runs: int, most_blocks: int) -> float:
-    """Average blocks of `runs`, until the rate plainly holds or is known to a tenth of itself.
+    """Average blocks of `runs`, until the rate plainly holds or is known to a tenth or so.
 
     Near the limit of a liberal test, it goes on to `most_blocks`.
     """
@@ -108,6 +108,6 @@ def settled_size(rate_in: Callable[[int], float], runs: int, most_blocks: int) -
         is_near = bool(severity_of_size(rate + 2 * error)) and not severity_of_size(
             rate - 2 * error
         )
-        if not is_near and (error < rate / 15 or not severity_of_size(rate)):
+        if not is_near and (error < rate / 20 or not severity_of_size(rate)):
             break
     return rate

@@ -97,8 +97,9 @@ class FamilyDesign(NamedTuple):
 
 
 def _placements_err(design: FamilyDesign) -> bool:
-    """Brunner and Munzel's t has too light a reference tail, the more so the deeper the family."""
-    return design.depth**4 * float(np.mean(1 / np.array(design.tested_sizes))) > 5
+    """Brunner and Munzel's t errs in a deep tail, unless the groups are too small to reach it."""
+    nobs = np.array(design.tested_sizes)
+    return bool(nobs.max() > SMALL_GROUP and design.depth**2 * np.mean(1 / nobs) > 0.45)
 
 
 def _bootstrap_errs(design: FamilyDesign) -> bool:

@@ -11,7 +11,7 @@ from hetanova.diagnostics import pair_rates, wording
 from hetanova.diagnostics.group_design import Variances
 from hetanova.diagnostics.judge import Judge
 from hetanova.diagnostics.pair_rates import FamilyDesign
-from hetanova.diagnostics.variances import rounded, shrunken
+from hetanova.diagnostics.variances import UNDO, rounded, shrunken
 from hetanova.inference.moderation import unlike_sizes
 
 _DEFAULT = "games_howell"
@@ -73,7 +73,7 @@ def family_notes(
     design, order = FamilyDesign.of(moments.nobs, rows, first, second, sides, adjusted)
     if pair_rates.is_safe(design, procedure):
         return []
-    variances = shrunken(moments.nobs, moments.variances)[order]
+    variances = shrunken(moments.nobs, moments.variances, UNDO.get(procedure, 0))[order]
     step = _FINE_STEP if procedure in pair_rates.POOLING else 2
     able = _usable(
         (name for name in (_DEFAULT, *_OTHERS) if name != procedure), moments.nobs, barred

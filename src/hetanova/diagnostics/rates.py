@@ -24,9 +24,10 @@ from hetanova.diagnostics.group_design import (
 from hetanova.diagnostics.variances import score_variances
 from hetanova.effects.shares import Projection
 from hetanova.inference.estimates import satterthwaite_df
+from hetanova.inference.method import Method
 from hetanova.inference.resampling.options import Schedule
 from hetanova.inference.wald import Contrast
-from hetanova.oneway.methods import METHODS, Method
+from hetanova.oneway.methods import METHODS
 from hetanova.progress import progress_bar
 
 # These slow tests have been liberal at no design that was tried.

@@ -9,7 +9,7 @@ import scipy
 
 from hetanova.arrays import Array, Samples
 from hetanova.diagnostic import Diagnostic, Severity
-from hetanova.oneway.methods import Method
+from hetanova.inference.method import Method
 from hetanova.oneway.trimming import l_skewness
 
 # Plain skew is too large for chance at this level, and has at least this L-skewness, which is
@@ -24,7 +24,6 @@ _HARM = (
     "skew can make a test of means reject true hypotheses too often, above all if the spreads "
     "differ."
 )
-NO_ALLOWANCE = "these comparisons make no allowance for skew."
 # 'skew_adjusted' cannot test a term.
 _TRANSFORM = "A transformation such as the logarithm may remove it, but changes what is compared."
 
@@ -102,8 +101,9 @@ def pair_skew_notes(skew: Skew | None, subject: str = "The data") -> list[Diagno
     if skew is None or not (skew.is_plain and skew.matters):
         return []
     text = (
-        f"{subject} are skewed {_where(skew)}, and {NO_ALLOWANCE} With so few rows, they can too "
-        "often find a difference where there is none, above all if the spreads differ."
+        f"{subject} are skewed {_where(skew)}, and these comparisons make no allowance for skew. "
+        "With so few rows, they can too often find a difference where there is none, above all if "
+        "the spreads differ."
     )
     return [_skewed(text, skew, Severity.CAUTION)]
 

@@ -6,15 +6,17 @@ common, and each is weighted by how much likelier it is there (importance sampli
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from hetanova.arrays import Array, Moments
-from hetanova.diagnostics.invented import places, pvalues, rows_with
-from hetanova.oneway.methods import METHODS, Method
+from hetanova.arrays import Array, Moments, Samples
+from hetanova.diagnostics.skew import group_skews
+from hetanova.diagnostics.variances import log_variances
+from hetanova.inference.method import Method
+from hetanova.oneway.methods import METHODS
 
 # A test is liberal in the far tail if it rejects this many times as often as it should.
 TOO_OFTEN = 2.0
@@ -23,6 +25,16 @@ _MOST_ROWS, _LARGE_GROUP = 400, 30
 # A simulated test is too slow for every run. It takes a few of those that Welch's test rejects
 # at a level this many times as high.
 _LOOSER, _RETESTS = 3, 24
+# On skewed data, rejections are counted at a level no deeper than where this many are due.
+_DUE = 20
+_SKEWED_NUMBERS, _SKEWED_MOST_ROWS = 700_000, 3000
+_SKEWED_RUNS, _SKEWED_FEWEST_RUNS = 20_000, 1000
+# A larger group is simulated at this size, with the same standard error and skewness of its mean.
+_SKEWED_LARGE_GROUP = 60
+# These are L-skewnesses. A lognormal with the upper one has an ordinary skewness of about 25.
+_PLAIN, _MOST = 0.08, 0.62
+# Means this many SDs apart are a difference that any test should find.
+APART = 5
 
 
 class Excess(NamedTuple):
@@ -77,12 +89,44 @@ def _test(
     """Given its mean and variance, a normal sample is any normal sample shifted and stretched."""
     data: Any = moments
     if method.needs_rows:
-        _, layout = places(moments.nobs)
-        noise = rng.standard_normal(layout.values.shape) + 0 * layout.values
-        data = rows_with(moments, layout._replace(values=noise))
+        data = _rows_with(moments, lambda places, _: rng.standard_normal(places.shape))
     if method.summarize is not None:
         data, _ = method.summarize(data, **options).standardized()
-    return pvalues(method, data, None, method.test_options(options))
+    return _pvalues(method, data, method.test_options(options))
+
+
+def far_apart_pvalue(method: Method, nobs: Array) -> float:
+    """Test unit variances, with every other mean `APART` higher and rows at the normal scores."""
+    data: Any = Moments(nobs[None], APART * (np.arange(len(nobs)) % 2.0)[None], nobs[None] ** 0)
+    if method.on_samples:
+        data = _rows_with(data, lambda places, sizes: scipy.special.ndtri((places + 0.5) / sizes))
+    return float(_pvalues(method, data, {})[0])
+
+
+def _rows_with(moments: Moments, shape: Callable[[Array, Array], Array]) -> Samples:
+    """Make rows that have these moments, from a function of their places and groups' sizes."""
+    widths = moments.nobs.max(0).astype(int)
+    sizes = np.repeat(moments.nobs, widths, axis=-1)
+    places = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths) + 0 * sizes
+    rows = Samples(np.where(places < sizes, shape(places, sizes), np.nan), widths)
+    own = rows.group_moments()
+    stretch = np.sqrt(moments.variances / np.where(own.variances > 0, own.variances, 1))
+    values = (rows.values - rows.spread(own.means)) * rows.spread(stretch)
+    return Samples(values + rows.spread(moments.means), widths)
+
+
+@np.errstate(all="ignore")
+def _pvalues(method: Method, data: Any, options: Mapping[str, Any]) -> Array:
+    """Test a batch of Moments, or of Samples if the method works on those."""
+    if method.batch is None:
+        return np.asarray(method.test(data, **options).pvalue)
+    if method.on_samples:
+        kept = ~np.isnan(data.values)
+        sizes = data.sums(kept).astype(int)
+        cases = [Samples(row[has], n) for row, has, n in zip(data.values, kept, sizes, strict=True)]
+    else:
+        cases = [data.select(case) for case in range(len(data.means))]
+    return np.array([method.test(case, **options).pvalue for case in cases])
 
 
 def _draw(
@@ -114,3 +158,88 @@ def _draw(
     weights = 3 * np.exp(-np.logaddexp.reduce(mixed))
     sample_variances = np.where(nobs > 1, variances * w / df, 0)
     return Moments(nobs, z * np.sqrt(variances / nobs), sample_variances), weights
+
+
+class Shapes(NamedTuple):
+    """The usual group sizes of some responses, and each one's L-skewness and variances."""
+
+    nobs: Array
+    taus: Array
+    variances: Array
+
+
+def skewed_shapes(samples: Samples) -> Shapes | None:
+    """Describe the responses that vary in every usual group, unless they are about symmetric."""
+    if len(samples.sizes) < 2:
+        return None
+    group_moments = samples.group_moments()
+    usual = np.median(group_moments.nobs, axis=0) > 1
+    usable = (group_moments.variances[:, usual] > 0).all(1) & np.isfinite(
+        group_moments.variances
+    ).all(1)
+    # A response of two values has no tail, so a lognormal is no model for it.
+    low, high = (end.reduce(samples.values, axis=1, keepdims=True) for end in (np.fmin, np.fmax))
+    usable &= ((samples.values > low) & (samples.values < high)).any(1)
+    if usual.sum() < 2 or usable.sum() < 2:
+        return None
+    taus, weights = group_skews(samples._replace(values=samples.values[usable]))
+    if not (precision := weights.sum()):
+        return None
+    # Each response's skewness is shrunk towards the rest, as far as chance explains its distance.
+    own = taus @ weights / precision
+    centre, spread = own.mean(), max(own.var() - 1 / precision, 0)
+    chance = 3 * np.sqrt(2 / len(own)) / precision
+    if centre**2 + spread < _PLAIN**2 + chance:
+        return None
+    shrunk = centre + (own - centre) * np.sqrt(spread / (spread + 1 / precision))
+    nobs = np.median(group_moments.nobs[usable][:, usual], axis=0).round().clip(2)
+    return Shapes(nobs, shrunk.clip(-_MOST, _MOST), group_moments.variances[usable][:, usual])
+
+
+def skewed_excess(
+    level: float, method: Method, shapes: Shapes, options: Mapping[str, Any]
+) -> Excess:
+    """Count false rejections on lognormal data of these shapes.
+
+    The excess grows with the depth, so this is a lower bound where `level` is too deep to count.
+    Welch's test stands in for a simulated one, which skew misleads in the same way.
+    """
+    if method.batch:
+        method, options = METHODS["welch"], {}
+    sizes = np.minimum(shapes.nobs, _SKEWED_LARGE_GROUP).astype(int)
+    if sizes.sum() > _SKEWED_MOST_ROWS:
+        return Excess(1.0, np.inf)
+    runs = int(np.clip(_SKEWED_NUMBERS / sizes.sum(), _SKEWED_FEWEST_RUNS, _SKEWED_RUNS))
+    rng, share = np.random.default_rng(0), sizes / shapes.nobs
+    picked = rng.integers(len(shapes.taus), size=runs)
+    errors = _lognormal(rng, shapes.taus[picked, None] * np.sqrt(share), sizes)
+    variances = _true_variances(shapes, errors.group_moments().variances, sizes)[picked] * share
+    rows = errors._replace(values=errors.values * errors.spread(np.sqrt(variances)))
+    data = rows if method.on_samples else rows.group_moments().standardized()[0]
+    level = max(level, _DUE / runs)
+    count = np.count_nonzero(_pvalues(method, data, method.test_options(options)) <= level)
+    return Excess(count / (runs * level), np.sqrt(count) / (runs * level))
+
+
+def _lognormal(rng: np.random.Generator, taus: Array, sizes: Array) -> Samples:
+    """Draw groups with mean 0, variance 1 and these L-skewnesses."""
+    # Up to an L-skewness of 0.62, this is within 2% of the SD of the logarithms.
+    sigmas = np.copysign(np.maximum(2.05 * np.abs(taus) * (1 + 0.27 * taus**2), 1e-6), taus)
+    rows = Samples(rng.standard_normal((len(taus), sizes.sum())), sizes)
+    sigma, sd = rows.spread(sigmas), np.copysign(np.sqrt(np.expm1(sigmas**2)), sigmas)
+    return rows._replace(values=np.expm1(sigma * (rows.values - sigma / 2)) / rows.spread(sd))
+
+
+def _true_variances(shapes: Shapes, by_chance: Array, sizes: Array) -> Array:
+    """Keep as much of the variances' differences as equal variances would not show `by_chance`.
+
+    Skew makes sample variances far noisier than normal theory has them.
+    """
+
+    def centred(nobs: Array, variances: Array) -> Array:
+        logs, _ = log_variances(nobs, variances)
+        return logs - logs.mean(-1, keepdims=True)
+
+    seen, noise = centred(shapes.nobs, shapes.variances), centred(sizes, by_chance)
+    real = max(1 - noise.var(0).sum() / (seen.var(0).sum() + 1e-300), 0)
+    return np.exp(seen.mean(0) - noise.mean(0) + (seen - seen.mean(0)) * np.sqrt(real))

@@ -12,6 +12,8 @@ _PRIOR_SPREAD, _PRIOR_GROUPS = 0.8, 2.0
 _LEAST_SPREAD = 0.05
 # A constant group counts as having this share of the mean variance.
 _FLOOR = 1e-4
+# Tests that pool are liberal through the variances' spread, so it must not be shrunk away.
+UNDO = {"classic": 0.2, "tukey": 0.15, "kruskal": 0.6, "normal_scores": 0.5, "dunn": 0.6}
 
 
 def log_variances(nobs: Array, variances: Array) -> tuple[Array, Array]:
@@ -25,10 +27,11 @@ def log_variances(nobs: Array, variances: Array) -> tuple[Array, Array]:
     return logs, np.where(nobs > 1, 2 * inverse * (1 + inverse), 1e9)
 
 
-def shrunken(nobs: Array, variances: Array) -> Array:
+def shrunken(nobs: Array, variances: Array, undo: float = 0.0) -> Array:
     """Shrink the log variances together, the more so the smaller the group and the less they vary.
 
     This is an empirical Bayes estimate, so that a small group's lucky variance is not believed.
+    It leaves the variances less varied than they truly are, so a share of it can be undone.
     """
     logs, noise = log_variances(nobs, variances)
     weights, k = 1 / (noise + _PRIOR_SPREAD), variances.shape[-1]
@@ -39,7 +42,8 @@ def shrunken(nobs: Array, variances: Array) -> Array:
         worth.sum(-1, keepdims=True) + _PRIOR_GROUPS
     )
     spread = np.maximum(spread, _LEAST_SPREAD)
-    return np.exp(logs * (spread / (spread + noise)))
+    undone = undo * noise * (nobs > 1)
+    return np.exp(logs * ((spread + undone) / (spread + noise)))
 
 
 def rounded(nobs: Array, variances: Array, step: float = 2.0) -> tuple[float, ...]:

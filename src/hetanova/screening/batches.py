@@ -1,21 +1,26 @@
-"""Testing a slab of responses, each with missing values of its own."""
+"""Testing a batch of responses, each with missing values of its own."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hetanova.arguments import generator, listing
 from hetanova.arrays import Array, GroupMoments, Samples
-from hetanova.diagnostics.advice import batch_notes
+from hetanova.diagnostic import Diagnostic
+from hetanova.diagnostics.advice import auto_batches, batch_notes
 from hetanova.effects.shares import omega_squared
 from hetanova.fits.anova_result import TEST_COLUMNS
+from hetanova.inference import thin_groups
+from hetanova.inference.method import AUTO, Method
+from hetanova.inference.moderation import unlike_sizes
 from hetanova.inference.outcome import Outcome
 from hetanova.inference.resampling.options import Effort, Schedule
 from hetanova.oneway.batch import run_batch
-from hetanova.oneway.methods import Method
 from hetanova.screening.threshold import Designs
 
 # Up to this many simulated tests are each run as they would be alone.
@@ -31,7 +36,11 @@ class Screener:
         self.columns = {name: np.full(n_tests, np.nan) for name in (*TEST_COLUMNS, "omega_squared")}
         self.columns |= {name: np.zeros(n_tests, int) for name in ("nobs", "n_groups", "n_dropped")}
         self.columns["note"] = np.full(n_tests, "", object)
+        if method.name == AUTO:
+            self.columns["method"] = np.full(n_tests, "", object)
         self.designs = Designs()
+        self.diagnostics: list[Diagnostic] = []
+        self.counts: Counter[str] = Counter()  # how many responses each test was used on
         if method.batch:
             self.rng = generator(options.get("rng"))
             self.effort = Effort.of(**{k: v for k, v in options.items() if k != "rng"})
@@ -67,15 +76,32 @@ class Screener:
                 if self.method.needs_rows:
                     rows = _rows_of(samples, cases, present, compact=self.method.batch is not None)
                 kept = [label for label, has_data in zip(labels, present, strict=True) if has_data]
-                self._test_alike(
-                    group_moments.select(cases).subset(present), rows, kept, places[cases]
-                )
+                alike = group_moments.select(cases).subset(present)
+                if self.method.name == AUTO:
+                    self._test_automatically(alike, kept, places[cases])
+                else:
+                    self._test_alike(self.method, alike, rows, kept, places[cases])
             bar.update(len(places[cases]))
 
-    def _test_alike(
-        self, ordinary: GroupMoments, rows: Samples | None, labels: Sequence[Any], places: Array
+    def _test_automatically(
+        self, moments: GroupMoments, labels: Sequence[Any], places: Array
     ) -> None:
-        method = self.method
+        for method, choice, cases in auto_batches(moments.nobs):
+            self.columns["method"][places[cases]] = method.name
+            self.note(places[cases], choice)
+            # As in a fit, "auto" asks of the data what Welch's test does.
+            strict = replace(method, needs=self.method.needs)
+            self._test_alike(strict, moments.select(cases), None, labels, places[cases])
+
+    def _test_alike(
+        self,
+        method: Method,
+        ordinary: GroupMoments,
+        rows: Samples | None,
+        labels: Sequence[Any],
+        places: Array,
+    ) -> None:
+        self.counts[method.name] += len(places)
         group_moments = method.group_moments(ordinary, rows, self.options)
         if method.batch:
             self._simulate(group_moments, rows, places)
@@ -87,18 +113,44 @@ class Screener:
         effects = omega_squared(ordinary.nobs, group_moments, method.pools)
         self.columns["omega_squared"][places] = np.where(failed, np.nan, effects)
         self.designs.add(ordinary, ~failed)
-        for note, applies in batch_notes(
-            method, group_moments.nobs, group_moments.variances, pvalues
-        ):
+        if not group_moments.variances.all():
+            group_moments = self._note_thin(method, group_moments, labels, places, ~failed)
+        whole = ordinary.nobs if method.summarize else None
+        nobs, variances = group_moments.nobs, group_moments.variances
+        for note, applies in batch_notes(method, nobs, variances, pvalues, whole):
             self.note(places[applies], note)
+        if method.moderates:
+            note, applies = unlike_sizes(ordinary.nobs)
+            self.note(places[applies & ~failed], note)
         for note in method.standing_notes:
             self.note(places[~failed], note)
         for case in np.flatnonzero(failed):
             one = group_moments.select(case)
             if not method.needs.met(one):
                 self.note(places[[case]], method.obstacle(one, labels))
-            elif not self.columns["note"][places[case]]:
+            elif self.method.name == AUTO or not self.columns["note"][places[case]]:
                 self.note(places[[case]], method.failure([]))
+
+    def _note_thin(
+        self,
+        method: Method,
+        moments: GroupMoments,
+        labels: Sequence[Any],
+        places: Array,
+        ran: Array,
+    ) -> GroupMoments:
+        """Say which constant groups borrowed or were exact, and give the tested moments."""
+        is_apt = not (method.pools or method.needs_rows)
+        exact = thin_groups.exact_groups(moments) & is_apt
+        borrowers = method.borrowers(moments, exact)
+        for word, marked in (
+            (thin_groups.borrowing_note, borrowers),
+            (thin_groups.exact_note, exact),
+        ):
+            for cases in _alike(marked, ran & marked.any(1)):
+                names = listing(labels[group] for group in np.flatnonzero(marked[cases][0]))
+                self.note(places[cases], word(names))
+        return method.tested(moments, exact)
 
     def _simulate(self, group_moments: GroupMoments, rows: Samples | None, places: Array) -> None:
         """Count exceedances on shared draws, then refine the p-values too small for counting."""
@@ -143,6 +195,8 @@ class Screener:
 
     def note(self, places: Array, text: str) -> None:
         """Add a sentence to some rows. Rows with the same notes share one string."""
+        if isinstance(text, Diagnostic) and len(places):
+            self.diagnostics.append(text)
         earlier = self.columns["note"][places].tolist()
         joined = {start: f"{start} {text}".strip() for start in set(earlier)}
         self.columns["note"][places] = np.array([joined[start] for start in earlier], object)

@@ -1,17 +1,40 @@
-"""The depth of a screen, which is the p-value at which it decides, and its usual designs."""
+"""The p-value at which a screen decides, and whether its test can be trusted that deep."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from hetanova.arrays import Array, GroupMoments
-from hetanova.diagnostics.tail_size_notes import Kind
+from hetanova.arrays import Array, GroupMoments, Samples
+from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.diagnostics.advice import is_blind
+from hetanova.diagnostics.rates import SMALL_GROUP
+from hetanova.diagnostics.tail_size import (
+    APART,
+    TOO_OFTEN,
+    Excess,
+    excess_at,
+    far_apart_pvalue,
+    skewed_excess,
+    skewed_shapes,
+)
 from hetanova.diagnostics.variances import shrunken_together
+from hetanova.inference.method import Method
+from hetanova.inference.moderation import unlike_sizes
+from hetanova.oneway.methods import METHODS
 
 _MOST_DESIGNS, _MOST_KINDS = 1000, 4
+# Above this level, each row's own note says enough.
+_DEEP = 0.005
+# Another test is far better if its p-value is this many times as small.
+_FAR_BETTER, _MOST_FOR_BLIND = 3, 30
+_SKEWED = "The responses are skewed."
+_TRANSFORM = "If a transformation such as the logarithm suits them, screen that instead."
+
+# How many responses have one number of groups, and some of their sizes and variances.
+Kind: TypeAlias = tuple[int, Array, Array]
 
 
 class Designs:
@@ -42,3 +65,88 @@ def reached_level(pvalues: Array, adjusted: Array, adjust: str, alpha: float) ->
     if adjust == "none" or not count:
         return alpha
     return float(pvalues[adjusted <= alpha].max(initial=alpha / count))
+
+
+@np.errstate(all="ignore")
+def depth_diagnostic(
+    method: Method, kinds: Iterable[Kind], some: Samples, level: float, options: Mapping[str, Any]
+) -> Diagnostic | None:
+    """Say so if the method rejects far too often at `level`, or needlessly finds nothing there.
+
+    `some` holds the rows of a few of the responses, which show their skew.
+    """
+    if level > _DEEP or not (typical := list(kinds)):
+        return None
+    shapes = skewed_shapes(some) if method.compares == "mean" else None
+    adjusts = method.name == "skew_adjusted"
+    if shapes and _is_excessive(found := skewed_excess(level, method, shapes, options)):
+        advice = _TRANSFORM if adjusts else f"method='skew_adjusted' allows for that. {_TRANSFORM}"
+        return _liberal(method, level, "probably at least", found.ratio, f"{_SKEWED} {advice}")
+    if shapes and adjusts:
+        return None
+    if _is_excessive(found := _normal_excess(level, method, typical, options)):
+        better = _safer(method, typical, level)
+        advice = f"method={better!r} holds its level there"
+        if better is None:
+            advice = "These groups are too small for so many tests."
+        elif shapes or (method.compares != "mean" and skewed_shapes(some)):
+            advice += f" only for normal data. {_SKEWED} {_TRANSFORM}"
+        else:
+            advice += "." if method.compares == "mean" else " and compares means."
+        return _liberal(method, level, "at least" if method.batch else "about", found.ratio, advice)
+    return None if shapes else _blind(method, typical, level)
+
+
+def _usual_sizes(typical: Sequence[Kind]) -> Array:
+    return np.median(typical[0][1], axis=0).round()
+
+
+def _safer(method: Method, typical: Sequence[Kind], level: float) -> str | None:
+    """Name a test that holds its level at this depth, and is not nearly blind at the design."""
+    nobs = np.maximum(_usual_sizes(typical), 2)
+    suits = not (method.moderates or unlike_sizes(nobs)[1]) and nobs.min() <= SMALL_GROUP
+    if suits and _normal_excess(level, METHODS["moderated"], typical, {}).ratio < TOO_OFTEN:
+        return "moderated"
+    return None if method.holds_in_far_tail or is_blind("profile", nobs) else "profile"
+
+
+def _normal_excess(
+    level: float, method: Method, typical: Sequence[Kind], options: Mapping[str, Any]
+) -> Excess:
+    found = [(count, *excess_at(level, method, n, v, options)) for count, n, v in typical]
+    counts, ratios, errors = np.transpose(found)
+    shares = counts / counts.sum()
+    return Excess(shares @ ratios, float(np.linalg.norm(shares * errors)))
+
+
+def _is_excessive(found: Excess) -> bool:
+    # One lucky run is no evidence.
+    return found.ratio > TOO_OFTEN and found.ratio - 1 >= found.stderr
+
+
+def _liberal(method: Method, level: float, bound: str, ratio: float, advice: str) -> Diagnostic:
+    text = (
+        f"{method.subject} is liberal at the depth of this screen. It decides at p-values near "
+        f"{level:.1g}, which with groups like these arise by chance {bound} "
+        f"{float(f'{ratio:.1g}'):,.0f} times as often as they should, so false discoveries are not "
+        f"held to the stated rate. {advice}"
+    )
+    return Diagnostic("liberal_at_depth", text, Severity.SEVERE, level=level, excess=float(ratio))
+
+
+def _blind(method: Method, typical: Sequence[Kind], level: float) -> Diagnostic | None:
+    """Say so if the method misses a huge difference at `level`, and Welch's safely does better."""
+    welch, nobs = METHODS["welch"], _usual_sizes(typical)
+    if method.batch or method is welch or nobs.min() < 2 or nobs.max() > _MOST_FOR_BLIND:
+        return None
+    own, other = (far_apart_pvalue(test, nobs) for test in (method, welch))
+    if not own > max(level, _FAR_BETTER * other):
+        return None
+    if _is_excessive(_normal_excess(level, welch, typical, {})):
+        return None
+    text = (
+        f"{method.subject} has almost no power at the depth of this screen. It decides at p-values "
+        f"near {level:.1g}, where it can miss means that lie {APART} standard deviations apart. "
+        "With groups like these, method='welch' holds its level there and finds more."
+    )
+    return Diagnostic("low_power_at_depth", text, Severity.SEVERE, level=level)

@@ -23,10 +23,11 @@ from hetanova.arguments import (
 )
 from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.errors import HetanovaError
+from hetanova.inference.method import Method
 from hetanova.inference.resampling.options import Schedule
 from hetanova.inference.wald import Contrast
 from hetanova.oneway.batch import run_batch
-from hetanova.oneway.methods import METHODS, Method, check_options
+from hetanova.oneway.methods import METHODS, check_options
 from hetanova.progress import Progress, advance, progress_bar
 from hetanova.simulation.population import Population, normal_rows
 
@@ -48,7 +49,7 @@ _MOST_INNER_STEPS = 10**12
 MOST_ADDED_RUNS = 2 * 10**7
 
 
-class Question(NamedTuple):
+class PlannedHypothesis(NamedTuple):
     """A hypothesis other than equal means.
 
     `side` is 1 or -1 for a one-sided test, and else 0. If `has_value`, the contrast is tested
@@ -128,7 +129,7 @@ class Simulator:
         rng: Seed,
         n_jobs: int = 1,
         progress: bool = True,
-        question: Question | None = None,
+        hypothesis: PlannedHypothesis | None = None,
         least_draws: int = _INNER_DRAWS,
     ) -> None:
         check_fraction("alpha", alpha)
@@ -137,8 +138,13 @@ class Simulator:
             **{name: options.get(name) for name in ("rtol", "max_resamples")},
         )
         check_options(list(methods), options)
-        self.methods = methods if question is None else [*map(question.put_to, methods)]
-        self.options, self.alpha, self.progress, self.question = options, alpha, progress, question
+        self.methods = methods if hypothesis is None else [*map(hypothesis.put_to, methods)]
+        self.options, self.alpha, self.progress, self.hypothesis = (
+            options,
+            alpha,
+            progress,
+            hypothesis,
+        )
         default_draws = max(least_draws, round(50 / alpha) - 1)
         self.draws = as_count("n_resamples", options.get("n_resamples") or default_draws)
         if any(method.batch for method in methods) and (self.draws + 1) * alpha < 1:
@@ -203,7 +209,7 @@ class Simulator:
             return self._rates(population, n_runs, null_runs, bar)
 
     def _rates(self, population: Population, n_runs: int, null_runs: int, bar: Progress) -> Rates:
-        one_sided = self.question is not None and self.question.side
+        one_sided = self.hypothesis is not None and self.hypothesis.side
         schedule = Schedule.until_decided(
             self.draws, min(self.alpha * 2, 1) if one_sided else self.alpha
         )
@@ -314,7 +320,7 @@ class Simulator:
                 misses = np.nan_to_num(outcome.draws + 2 - hits, nan=1)
                 smooth = np.where(np.isnan(pvalue), np.nan, rng.beta(hits, misses))
             by_pvalue = method.ordered_by_pvalue
-            if self.question is not None and self.question.side:
-                right, by_pvalue = self.question.points_right(method, own, rows), True
+            if self.hypothesis is not None and self.hypothesis.side:
+                right, by_pvalue = self.hypothesis.points_right(method, own, rows), True
                 pvalue, smooth = (np.where(right, p / 2, 1 - p / 2) for p in (pvalue, smooth))
             yield Trial(pvalue, pvalue if by_pvalue else -outcome.statistic, smooth)

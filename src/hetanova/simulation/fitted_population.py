@@ -27,7 +27,7 @@ _HARMFUL_SKEW = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Likeness(Population):
+class FittedPopulation(Population):
     """Group i draws from ``pools[owners[i]]``, whose values have mean 0 and variance 1.
 
     A group is drawn row by row up to `most_rows`, which must cover it for a test that needs rows.

@@ -14,9 +14,10 @@ import scipy
 
 from hetanova.arguments import Seed, as_count, check_fraction
 from hetanova.arrays import Moments
+from hetanova.diagnostic import entry_point
+from hetanova.diagnostics.advice import auto_method, methods_named
 from hetanova.errors import HetanovaError
 from hetanova.inference.wald import wald
-from hetanova.oneway.methods import get_method
 from hetanova.progress import progress_bar
 from hetanova.simulation.engine import MOST_ADDED_RUNS, Rates, Simulator
 from hetanova.simulation.population import Population
@@ -29,6 +30,7 @@ _MOST_SIMULATED_ROWS = 50_000
 _MOST_ROWS = 1e12
 
 
+@entry_point
 def power(
     nobs: Any,
     variances: Any = None,
@@ -55,7 +57,7 @@ def power(
         Each group's size, true variance and true mean. A single number stands for every group.
         Dicts and Series are paired by their labels.
     method : str
-        The test that the study will use.
+        The test that the study will use. "auto" chooses one for each set of sizes.
     distribution : {"normal", "chi2", "lognormal", "t"} or SciPy distribution
         The shape of the errors, as in `simulate`.
     alpha : float
@@ -88,6 +90,11 @@ def power(
     PowerResult
         The power, the test's actual size, and the power of smaller and larger designs.
 
+    Warns
+    -----
+    ReliabilityWarning
+        If the test rejects a true hypothesis twice as often as `alpha` allows at this design.
+
     Examples
     --------
     >>> import hetanova as ha
@@ -102,13 +109,14 @@ def power(
     if means is None:
         raise HetanovaError("Power needs the true means. Give means=, one for each group.")
     study = read_study(nobs, means, variances, sds, distribution, contrast, term, alternative)
-    chosen, n_runs = [get_method(method)], as_count("n_runs", n_runs)
-    simulator = Simulator(chosen, options, alpha, rng, n_jobs, progress, study.question)
+    chosen, n_runs = methods_named([method]), as_count("n_runs", n_runs)
+    simulator = Simulator(chosen, options, alpha, rng, n_jobs, progress, study.hypothesis)
     with progress_bar(None, "runs", progress):
         rates = simulator.rates(study.population, n_runs)
         return _plan(simulator, study.population, rates, n_runs, n_runs, study.facts)
 
 
+@entry_point
 def sample_size(
     *,
     means: Any,
@@ -141,7 +149,7 @@ def sample_size(
         The groups' relative sizes; equal by default. Sizes in proportion to the standard
         deviations are usually close to the most efficient.
     method : str
-        The test that the study will use.
+        The test that the study will use. "auto" chooses one for each set of sizes.
     distribution : {"normal", "chi2", "lognormal", "t"} or SciPy distribution
         The shape of the errors, as in `simulate`.
     alpha : float
@@ -175,6 +183,11 @@ def sample_size(
     PowerResult
         Its `nobs` are the sizes.
 
+    Warns
+    -----
+    ReliabilityWarning
+        If the test rejects a true hypothesis twice as often as `alpha` allows at this design.
+
     Examples
     --------
     >>> import hetanova as ha
@@ -183,9 +196,9 @@ def sample_size(
     """
     check_fraction("power", power)
     study = read_study(2, means, variances, sds, distribution, contrast, term, alternative, ratio)
-    population, question, shares, facts = study
-    chosen, n_runs = [get_method(method)], as_count("n_runs", n_runs)
-    simulator = Simulator(chosen, options, alpha, rng, n_jobs, progress, question)
+    population, hypothesis, shares, facts = study
+    chosen, n_runs = methods_named([method]), as_count("n_runs", n_runs)
+    simulator = Simulator(chosen, options, alpha, rng, n_jobs, progress, hypothesis)
     guess = _normal_size(study, power, alpha)
     search_runs = _runs_for_target(n_runs, power, alpha)
     needs_rows = chosen[0].needs_rows or population.shape is not None
@@ -213,21 +226,21 @@ def sample_size(
 
 def _normal_size(study: Study, power: float, alpha: float) -> int:
     """Give the smallest group's size at which a normal deviate would have that power."""
-    population, question, shares, _ = study
-    if holds(population, question) or power <= alpha:
+    population, hypothesis, shares, _ = study
+    if holds(population, hypothesis) or power <= alpha:
         raise HetanovaError(
             "A sample size needs means that differ in the way that is tested, and a power above "
             "alpha."
         )
-    if question and question.side:
-        if question.side * (question.contrast.matrix[0] @ population.means) < 0:
+    if hypothesis and hypothesis.side:
+        if hypothesis.side * (hypothesis.contrast.matrix[0] @ population.means) < 0:
             raise HetanovaError(
                 "The true means put the contrast on the other side from alternative=, so no "
                 "sample size reaches that power. Reverse the contrast or the alternative."
             )
         alpha = min(2 * alpha, 1)
     moments = Moments(shares, population.means, population.variances)
-    q = wald(moments, question.contrast if question else None)
+    q = wald(moments, hypothesis.contrast if hypothesis else None)
     needed = np.sqrt(scipy.special.chdtri(q.rank, alpha)) + scipy.special.ndtri(power)
     guess = (max(needed, 0) ** 2 - q.rank + 1) / max(float(q.statistic), 1e-100)
     return int(np.clip(guess, 2, _MOST_ROWS))
@@ -296,8 +309,11 @@ def _plan(
     # Runs that the user did not ask for may take a hundredth of the limit on work.
     too_many = null_runs > MOST_ADDED_RUNS or simulator.obstacle(null, 100 * null_runs)
     size = np.nan if null_runs > n_runs and too_many else simulator.rates(null, null_runs).rate[0]
+    if (name := simulator.methods[0].name) == "auto":
+        contrast = simulator.hypothesis.contrast if simulator.hypothesis else None
+        name, facts = auto_method(population.nobs, contrast)[0].name, facts | {"Chosen by": "auto"}
     return PowerResult(
-        method=simulator.methods[0].name,
+        method=name,
         nobs=tuple(population.nobs.astype(int).tolist()),
         power=float(found.rate[0]),
         se=float(found.se[0]),

@@ -9,7 +9,7 @@ import numpy as np
 
 from hetanova.arrays import Array, GroupMoments, Samples
 from hetanova.errors import HetanovaError
-from hetanova.oneway.methods import Method
+from hetanova.inference.method import Method
 from hetanova.simulation.shapes import Shape
 
 _MOST_QUICK_GROUPS = 500

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hetanova.render.document import Report, Summarized
 from hetanova.simulation.study import numbers_text
-from hetanova.simulation.wording import plan_notes, plan_report
+from hetanova.simulation.wording import name_in_prose, plan_notes, plan_report
 from hetanova.storage import Stored
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class PowerResult(Stored, Summarized, tag="power"):
     Attributes
     ----------
     method : str
-        The test.
+        The test; under "auto", the one chosen at these sizes.
     nobs : tuple of int
         Each group's size.
     power, se : float
@@ -111,13 +111,15 @@ class PowerResult(Stored, Summarized, tag="power"):
             self.method, self._facts, self.nobs, row, self.actual_size, self.alpha, self.notes
         )
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(self, *, ax: Axes | None = None, caption: bool = True) -> Axes:
         """Draw the power curve.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, a new figure.
+        caption : bool
+            Whether to write what the figure shows beneath it.
 
         Returns
         -------
@@ -131,7 +133,9 @@ class PowerResult(Stored, Summarized, tag="power"):
         """
         from hetanova.render.plots.curves import plot_power
 
-        return plot_power(self._curve, sum(self.nobs), self.method, ax)
+        return plot_power(
+            self._curve, sum(self.nobs), name_in_prose(self.method), ax, caption=caption
+        )
 
     def __float__(self) -> float:
         return self.power

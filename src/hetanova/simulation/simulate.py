@@ -11,7 +11,9 @@ import pandas as pd
 
 from hetanova.arguments import Seed, check_choice, listing
 from hetanova.arrays import Array
-from hetanova.oneway.methods import METHODS, get_methods
+from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.diagnostics.advice import auto_method, methods_named
+from hetanova.oneway.methods import METHODS
 from hetanova.render.document import Report, Summarized
 from hetanova.simulation.engine import LEVELS, Rates, Simulator
 from hetanova.simulation.study import holds, numbers_text, read_study
@@ -134,7 +136,7 @@ class SimulationResult(Stored, Summarized, tag="simulation"):
 
         curves = pd.DataFrame(self._curves.T, self._levels, self._frame.index)
         if methods is not None:
-            names = [method.name for method in get_methods(methods)]
+            names = [method.name for method in methods_named(methods)]
             for name in names:
                 check_choice("methods", name, curves.columns)
             curves = curves[names]
@@ -174,7 +176,7 @@ def simulate(
     means : array_like, optional
         The true means. By default they are equal, so the rates are sizes.
     methods : str or list of str, optional
-        By default, every test that is quick at this design.
+        By default, every test that is quick at this design. "auto" may be named too.
     distribution : {"normal", "chi2", "lognormal", "t"} or SciPy distribution
         The shape of the errors, standardized to each group's variance. "chi2" has half the
         variance as its df (Hartung et al. 2002), "lognormal" has shape 1, and "t" has 5 df.
@@ -218,34 +220,38 @@ def simulate(
     >>> round(float(result.summary_frame().loc["welch", "rate"]), 1)
     0.7
     """
-    population, question, _, facts = read_study(
+    population, hypothesis, _, facts = read_study(
         nobs, means, variances, sds, distribution, contrast, term, alternative
     )
-    notes = []
+    notes: list[str] = []
     if methods is None:
-        able = [method for method in METHODS.values() if not question or question.suits(method)]
+        able = [method for method in METHODS.values() if not hypothesis or hypothesis.suits(method)]
         quick = population.quick_methods(able)
-        if question is not None:
+        if hypothesis is not None:
             # With a contrast, a simulated test has to take the experiments one at a time.
             many = len(population.nobs) > _MOST_SEARCHED_GROUPS
             quick = [method for method in quick if not (method.batch or (method.searches and many))]
         methods = [method.name for method in quick]
         if slow := [method.name for method in able if method.name not in methods]:
-            notes.append(f"Passed over as slow at this design, unless named: {listing(slow, 20)}.")
-    chosen = get_methods(methods)
-    simulator = Simulator(chosen, options, alpha, rng, n_jobs, progress, question)
+            text = f"Passed over as slow at this design, unless named: {listing(slow, 20)}."
+            notes.append(Diagnostic("passed_over", text))
+    chosen = methods_named(methods)
+    simulator = Simulator(chosen, options, alpha, rng, n_jobs, progress, hypothesis)
     rates = simulator.rates(population, n_runs, size_adjusted)
     index = pd.Index([method.name for method in chosen], name="method")
-    is_null = holds(population, question)
+    is_null = holds(population, hypothesis)
     facts = {"Group sizes": numbers_text(population.nobs.astype(int)), **facts}
-    if question is not None:
+    if hypothesis is not None:
         facts["Hypothesis is"] = "true" if is_null else "false"
     facts["Size-adjusted"] = "yes" if size_adjusted else None
     if is_null and alpha * n_runs < 10:
-        notes.append(
+        text = (
             f"Only {alpha * n_runs:.2g} of the runs should reject at this level, which is too few "
             f"to judge a size. Raise n_runs to {100 / alpha:,.0f}."
         )
+        notes.append(Diagnostic("few_runs", text, Severity.CAUTION))
+    if "auto" in index:
+        notes.append(auto_method(population.nobs, hypothesis.contrast if hypothesis else None)[1])
     notes += method_notes(chosen, population, is_null)
     return SimulationResult(
         alpha=alpha,

@@ -19,7 +19,7 @@ from hetanova.errors import HetanovaError
 from hetanova.inference.estimates import SIGNS
 from hetanova.inference.wald import Contrast
 from hetanova.render.document import format_value
-from hetanova.simulation.engine import Question
+from hetanova.simulation.engine import PlannedHypothesis
 from hetanova.simulation.population import Population
 from hetanova.simulation.shapes import distribution_name, read_shape
 
@@ -28,7 +28,7 @@ class Study(NamedTuple):
     """The population's means are measured from the hypothesis, so that zeros obey it."""
 
     population: Population
-    question: Question | None
+    hypothesis: PlannedHypothesis | None
     shares: Array
     facts: dict[str, Any]
 
@@ -63,10 +63,10 @@ def read_study(
     }
 
     check_choice("alternative", alternative, SIGNS)
-    question = None
+    hypothesis = None
     if contrast is not None or term is not None:
-        matrix, value, facts["Hypothesis"] = _read_question(grouping, contrast, term)
-        question = Question(Contrast.of(matrix), SIGNS[alternative], bool(value.any()))
+        matrix, value, facts["Hypothesis"] = _read_hypothesis(grouping, contrast, term)
+        hypothesis = PlannedHypothesis(Contrast.of(matrix), SIGNS[alternative], bool(value.any()))
         moments = moments._replace(means=moments.means - _obeying(matrix, value) / unit)
     if SIGNS[alternative]:
         if contrast is None or len(matrix) > 1:
@@ -76,15 +76,15 @@ def read_study(
             )
         facts["Alternative"] = alternative
     population = Population(*moments, unit=unit, shape=read_shape(distribution))
-    return Study(population, question, _read_ratio(given.get("ratio"), len(grouping)), facts)
+    return Study(population, hypothesis, _read_ratio(given.get("ratio"), len(grouping)), facts)
 
 
-def holds(population: Population, question: Question | None) -> bool:
+def holds(population: Population, hypothesis: PlannedHypothesis | None) -> bool:
     """Tell whether the true means obey the hypothesis, but for rounding."""
-    if question is None:
+    if hypothesis is None:
         return not np.ptp(population.means)
     scale = max(np.abs(population.means).max(), 1e-3)
-    return bool(np.abs(question.contrast.basis @ population.means).max() <= 1e-10 * scale)
+    return bool(np.abs(hypothesis.contrast.basis @ population.means).max() <= 1e-10 * scale)
 
 
 def numbers_text(values: Any) -> str:
@@ -163,7 +163,7 @@ def _read_ratio(ratio: Any, n_groups: int) -> Array:
     return shares / shares.min()
 
 
-def _read_question(grouping: Grouping, contrast: Any, term: Any) -> tuple[Array, Array, str]:
+def _read_hypothesis(grouping: Grouping, contrast: Any, term: Any) -> tuple[Array, Array, str]:
     """Give L, the value that it is tested against, and the hypothesis in words."""
     if term is None:
         matrix, value, text, *_ = read_hypothesis(contrast, 0.0, grouping.labels)

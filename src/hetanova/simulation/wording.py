@@ -10,56 +10,69 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.oneway.methods import Method, get_method
+from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
+from hetanova.diagnostics.advice import methods_named
+from hetanova.inference.method import Method
+from hetanova.oneway.methods import get_method
 from hetanova.render import apa
 from hetanova.simulation.population import Population
 from hetanova.simulation.study import numbers_text
 
-# Bradley's (1978) liberal limit, as a multiple of alpha.
-LIBERAL = 1.5
 
-
-def method_notes(methods: Sequence[Method], population: Population, is_null: bool) -> list[str]:
+def method_notes(
+    methods: Sequence[Method], population: Population, is_null: bool
+) -> list[Diagnostic]:
     """Say what a table of these methods' rates could be mistaken for."""
     notes = [note for method in methods for note in method.standing_notes]
     others = [method.name for method in methods if method.compares != "mean"]
     if others and population.shape is not None and np.ptp(population.variances):
-        notes.append(
+        text = (
             f"Means are not what is compared by {listing(others)}. Skewed groups with equal means "
             "and unequal spreads do differ in their ranks and trimmed means."
         )
+        notes.append(Diagnostic("not_of_means", text))
     on_ranks = [method.name for method in methods if method.estimate is not None]
     if on_ranks and is_null and np.ptp(population.means):
-        notes.append(
+        text = (
             f"The hypothesis is true of the means, but need not be true of the ranks, so the rate "
             f"of {listing(on_ranks)} may be a power and not a size."
         )
+        notes.append(Diagnostic("ranks_may_differ", text))
     return notes
 
 
 def plan_notes(
     method: str, facts: Mapping[str, Any], actual_size: float, alpha: float
-) -> tuple[str, ...]:
+) -> tuple[Diagnostic, ...]:
     """Say what to know before relying on a power."""
     notes = []
+    if "Chosen by" in facts:
+        text = (
+            f"'auto' chose {method!r} at these group sizes. At others it may choose another test."
+        )
+        notes.append(Diagnostic("auto_in_plan", text, method=method))
     runs = facts.get("Runs", 10_000) * max(1, 0.01 / alpha)
+    is_beyond_chance = actual_size > alpha + 3 * math.sqrt(alpha / runs)
     if math.isnan(actual_size):
-        notes.append(
+        text = (
             f"The actual size was not measured, because a level of {alpha:g} takes too many runs. "
             "With small groups, most tests reject far too often at such a level; 'profile' "
             "does not."
         )
-    elif actual_size > max(LIBERAL * alpha, alpha + 3 * math.sqrt(alpha / runs)):
-        notes.append(
+        notes.append(Diagnostic("size_unknown", text, Severity.CAUTION))
+    elif is_beyond_chance and (severity := severity_of_size(actual_size, alpha)):
+        text = (
             f"At this design {method!r} rejects in {_share(actual_size)} of experiments when the "
             f"means obey the hypothesis, not {apa.percent(alpha)}, so its power is overstated. "
             "simulate() compares the sizes of all tests."
         )
+        notes.append(Diagnostic("power_overstated", text, severity, size=actual_size))
     if undefined := facts.get("Undefined share"):
-        notes.append(
+        text = (
             f"The test was undefined in {_share(undefined)} of the experiments, which count as "
             "not rejecting."
         )
+        notes.append(Diagnostic("undefined_runs", text, share=undefined))
     return (*notes, *get_method(method).standing_notes)
 
 
@@ -88,7 +101,7 @@ def plan_report(
     return apa.paragraph(
         f"Power was found by a simulation{runs}, assuming {_assumptions(facts)}.",
         f"{_hypothesis(facts, alpha)} With {sizes} ({sum(nobs):,} in all), "
-        f"{_test_name(method)} has a power of {_rate(row['power'], row)}.",
+        f"{name_in_prose(method)} has a power of {_rate(row['power'], row)}.",
         target,
         size,
         notes=notes,
@@ -105,7 +118,8 @@ def simulation_report(
 ) -> str:
     """Write up the rates of several tests."""
     rates = "; ".join(
-        f"{_rate(row['rate'], row)} for {_test_name(str(name))}" for name, row in frame.iterrows()
+        f"{_rate(row['rate'], row)} for {name_in_prose(str(name))}"
+        for name, row in frame.iterrows()
     )
     kind = "false-positive rate" if is_null else "power"
     if facts.get("Size-adjusted"):
@@ -136,8 +150,9 @@ def _in_words(numbers: str) -> str:
     return numbers if numbers.endswith("...") else apa.series(numbers.split(", "))
 
 
-def _test_name(method: str) -> str:
-    subject = apa.subject(get_method(method).title)
+def name_in_prose(method: str) -> str:
+    """Name a test within a sentence."""
+    subject = apa.subject(methods_named(method)[0].title)
     return subject.replace("The ", "the ", 1) if subject.startswith("The ") else subject
 
 

@@ -10,52 +10,83 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from hetanova.arrays import Array, Moments
+from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.diagnostics.advice import auto_method, is_blind
+from hetanova.inference.method import Method
+from hetanova.inference.moderation import unlike_sizes
 from hetanova.inference.wald import weighted_deviations
-from hetanova.oneway.methods import Method
 from hetanova.progress import progress_bar
 from hetanova.simulation.engine import Simulator
-from hetanova.simulation.fitted_population import Likeness
+from hetanova.simulation.fitted_population import FittedPopulation
 from hetanova.simulation.population import Population
-from hetanova.simulation.wording import LIBERAL
 
 FOR_SKEW = "skew_adjusted"
-FIRST_CHOICES = ("welch", "profile", FOR_SKEW)
 _BEST_KNOWN = ("parametric_bootstrap", "calibrated", "james", "kenward_roger")
 _NEGLIGIBLE_POWER = 0.02
 # The most that each size may be, in multiples of alpha: to hold the level, and to do so with ease.
-_HOLDS = pd.Series({"actual_size": 1.25, "size_high": 1.4, "shaped_size": LIBERAL})
+_HOLDS = pd.Series({"actual_size": 1.25, "size_high": 1.4, "shaped_size": 1.5})
 _HOLDS_EASILY = 1.25
+# Past this many groups, a table of every test takes fewer runs in proportion.
+_MOST_GROUPS_AT_FULL_RUNS = 20
+
+
+def first_choices(nobs: Array) -> list[str]:
+    """List the tests that may be recommended at these sizes, in order. None is nearly blind."""
+    names = ["welch", "profile", auto_method(nobs)[0].name, "moderated", FOR_SKEW]
+    if unlike_sizes(nobs)[1]:
+        names.remove("moderated")
+    # The test for skew is the profile test on symmetric data, and slower to simulate.
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if not is_blind("profile" if name == FOR_SKEW else name, nobs)
+    ]
 
 
 def size_table(
-    simulator: Simulator, moments: Moments, likeness: Likeness | None, n_runs: int, thrifty: bool
+    simulator: Simulator,
+    moments: Moments,
+    shaped: FittedPopulation | None,
+    n_runs: int,
+    thrifty: bool,
 ) -> pd.DataFrame:
-    """Simulate each method's size and power, recommend one, and give the `reason` where needed.
+    """Simulate each method's size and power, recommend one, and give `reasons` where needed.
 
     If `thrifty`, the slow tests that are no first choice get a quarter of the runs.
     """
-    methods, alpha = simulator.methods, simulator.alpha
-    slow = [m for m in methods if (m.batch or m.needs_rows) and m.name not in FIRST_CHOICES]
-    slow = slow if thrifty else []
+    alpha, choices = simulator.alpha, first_choices(moments.nobs)
+    # Only the count of rejections matters here, which spares these tests most of their search.
+    methods = [
+        replace(m, test=partial(m.test, exact_below=alpha))
+        if m.name in ("profile", FOR_SKEW)
+        else m
+        for m in simulator.methods
+    ]
+    slow = [m for m in methods if thrifty and (m.batch or m.needs_rows) and m.name not in choices]
+    if thrifty:
+        n_runs = max(
+            round(n_runs * min(1, _MOST_GROUPS_AT_FULL_RUNS / moments.n_groups)), n_runs // 4, 1
+        )
     half, quarter, eighth = (max(n_runs // part, 1) for part in (2, 4, 8))
     others = [method for method in methods if method not in slow]
     plans = [(others, n_runs, quarter, half), (slow, quarter, eighth, quarter)]
     plans = [plan for plan in plans if plan[0]]
     scenarios = _plausible_variances(moments)
-    skewed = likeness is not None and likeness.skew_matters
+    skewed = shaped is not None and shaped.skew_matters
     total = sum(
-        runs + few * (len(scenarios) + 2) + more * (1 + (likeness is not None))
+        runs + few * (len(scenarios) + 2) + more * (1 + (shaped is not None))
         for _, runs, few, more in plans
     )
     with progress_bar(total, "runs"):
         table = pd.concat(
-            _measured(simulator.only(some), moments, scenarios, likeness, *counts)
+            _measured(simulator.only(some), moments, scenarios, shaped, *counts)
             for some, *counts in plans
         ).loc[[method.name for method in methods]]
 
@@ -65,15 +96,17 @@ def size_table(
         doubtful = (table["shaped_size"] > _HOLDS_EASILY * alpha) & (table.index != FOR_SKEW)
         too_high["shaped_size"] |= doubtful
     table.insert(3, "holds_level", ~too_high.any(axis=1))
-    of_means = table.loc[[method.name for method in methods if method.compares == "mean"]]
-    if set(FIRST_CHOICES) <= set(of_means.index):
-        of_means = of_means.loc[list(FIRST_CHOICES)]
-    choice = _recommend(of_means, alpha, skewed)
+    table["reasons"] = [_reasons(method, too_high.loc[method.name]) for method in methods]
+    names = [name for name in choices if name in table.index]
+    if len(names) < len(choices) or not names:
+        others = (m.name for m in methods if m.compares == "mean" and m.name not in choices)
+        names += [name for name in others if not is_blind(name, moments.nobs)]
+    choice = _recommend(table.loc[names], choices, alpha, skewed)
     table.insert(5, "recommended", table.index == choice)
-    table["reason"] = [_reason(method, too_high.loc[method.name]) for method in methods]
-    if not choice and len(of_means):
-        safest, words = _safest(of_means, alpha, skewed)
-        table.loc[safest, "reason"] += f" No test can be recommended here. {words}"
+    if not choice and (of_means := [m.name for m in methods if m.compares == "mean"]):
+        name, words = _no_choice(table, names, of_means[0], choices, alpha, skewed)
+        text = f"No test can be recommended here. {words}"
+        table["reasons"][name].append(Diagnostic("no_recommendation", text, Severity.CAUTION))
     return table
 
 
@@ -81,7 +114,7 @@ def _measured(
     simulator: Simulator,
     moments: Moments,
     scenarios: Sequence[Array],
-    likeness: Likeness | None,
+    shaped: FittedPopulation | None,
     n_runs: int,
     few: int,
     more: int,
@@ -103,10 +136,10 @@ def _measured(
         "power": simulator.rates(replace(observed, scatter=_telling_scatter(moments)), few).rate,
         "shaped_size": np.nan,
     }
-    if likeness is not None:
+    if shaped is not None:
         if any(method.needs_rows for method in simulator.methods):
-            likeness = replace(likeness, most_rows=np.inf)
-        columns["shaped_size"] = simulator.rates(likeness, more).rate
+            shaped = replace(shaped, most_rows=np.inf)
+        columns["shaped_size"] = simulator.rates(shaped, more).rate
     return pd.DataFrame(columns, [method.name for method in simulator.methods])
 
 
@@ -143,14 +176,14 @@ def _telling_scatter(moments: Moments) -> float:
     return float(np.sqrt(noncentrality / (weights * (1 - shares)).sum()))
 
 
-def _recommend(table: pd.DataFrame, alpha: float, skewed: bool) -> str:
+def _recommend(table: pd.DataFrame, choices: Sequence[str], alpha: float, skewed: bool) -> str:
     """Take a first choice that holds its level, or else the best known of the most powerful."""
     holding = table[table["holds_level"]]
     if skewed and FOR_SKEW in table.index:
         return FOR_SKEW if FOR_SKEW in holding.index else ""
     easily = holding[holding[_HOLDS.index].max(axis=1) <= _HOLDS_EASILY * alpha]
     for candidates in (easily, holding):
-        for name in FIRST_CHOICES:
+        for name in choices:
             if name in candidates.index:
                 return name
     if skewed:
@@ -163,26 +196,34 @@ def _recommend(table: pd.DataFrame, alpha: float, skewed: bool) -> str:
     return next((name for name in (*_BEST_KNOWN, *best) if name in best), "")
 
 
-def _safest(table: pd.DataFrame, alpha: float, skewed: bool) -> tuple[str, str]:
+def _no_choice(
+    table: pd.DataFrame,
+    usable: list[str],
+    first: str,
+    choices: Sequence[str],
+    alpha: float,
+    skewed: bool,
+) -> tuple[str, str]:
     """Pick the row that tells what to do without a recommendation, and its words."""
-    if skewed and FOR_SKEW not in table.index:
-        known = [name for name in FIRST_CHOICES if name in table.index] or table.index
-        return known[0], f"The data are skewed: name {FOR_SKEW!r} in methods=."
-    safest = FOR_SKEW if skewed else table[_HOLDS.index].max(axis=1).idxmin()
+    if skewed and FOR_SKEW in choices and FOR_SKEW not in table.index:
+        return [*usable, first][0], f"The data are skewed: name {FOR_SKEW!r} in methods=."
+    if not usable:
+        return first, "These tests have little power with groups this small."
+    sizes = table.loc[usable, _HOLDS.index].max(axis=1)
+    safest = FOR_SKEW if skewed and FOR_SKEW in usable else str(sizes.idxmin())
     return safest, f"This one is the safest, but doubt a p-value just below {alpha:g}."
 
 
-def _reason(method: Method, too_high: pd.Series) -> str:
+def _reasons(method: Method, too_high: pd.Series) -> list[Diagnostic]:
     """Explain a failure that `actual_size` alone does not show."""
-    if too_high["actual_size"]:
-        return ""
+    if too_high["actual_size"] or not too_high.any():
+        return []
+    text = "It rejects too often at other variances that these data could well have come from."
+    if too_high["shaped_size"]:
+        text = "It rejects too often when the errors are shaped like these data's."
     if too_high["shaped_size"] and method.compares != "mean":
-        return (
+        text = (
             f"It compares {method.compares}s, which differ between groups shaped like these even "
             "when their means are equal."
         )
-    if too_high["shaped_size"]:
-        return "It rejects too often when the errors are shaped like these data's."
-    if too_high["size_high"]:
-        return "It rejects too often at other variances that these data could well have come from."
-    return ""
+    return [Diagnostic("level_not_held", text, Severity.CAUTION)]
