@@ -154,7 +154,7 @@ MENDED = [
     ("written('({})').hetanova.welch('y', 'g')", "a minus sign in front", None),
     ("df.assign(y=['5k', '200'] * 6).hetanova.welch('y', 'g')", "in the same unit", None),
     ("df.assign(y='\uff15').hetanova.welch('y', 'g')", "full-width digits", None),
-    ("stray.replace('ctrl.', '**ctrl**').hetanova.welch('y', 'g')", "a slip for 'ctrl'", None),
+    ("stray.replace('ctrl.', '_ctrl_').hetanova.welch('y', 'g')", "a slip for 'ctrl'", None),
     ("df.assign(x=np.nan).hetanova.fit('y ~ g + x')", "'x' is empty", None),
     ("written('<{}').hetanova.welch('y', 'g')", "only a limit", None),
     ("df.assign(y=['5 g', '2 mg'] * 6).hetanova.welch('y', 'g')", "units, 'g', 'mg'", None),
@@ -222,3 +222,13 @@ def test_a_misfit_call_is_still_a_type_error_and_an_unknown_method_an_attribute_
 
 def test_the_hints_know_every_pairwise_procedure():
     assert {*PAIRWISE_ONLY, "parametric_bootstrap"} == set(PROCEDURES) - {"moderated"}
+
+
+def test_totals_are_not_silently_analysed():
+    with pytest.warns(ha.ReliabilityWarning, match="'Total' seems to sum up"):
+        frame_of(a=a, b=b, Total=[sum(a) + sum(b)]).hetanova.classic("y", "g")
+    wide = pd.DataFrame({"a": [1.5, 2.5, 4.1], "b": [3.2, 5.1, 9.4]})
+    with pytest.warns(ha.HetanovaWarning, match="'Total' is compared as a group"):
+        ha.anova_oneway(wide.assign(Total=wide.sum(axis=1)))
+    with pytest.warns(ha.HetanovaWarning, match="last row .* holds their totals"):
+        ha.anova_oneway(pd.concat([wide, wide.sum().to_frame().T]))

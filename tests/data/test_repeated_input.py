@@ -244,3 +244,16 @@ def test_a_visit_that_a_few_subjects_have_is_named_in_the_note():
     (note,) = with_code(read(extra, between=None).losses.notes(), "dropout")
     assert "Only 3 of the 12 subjects have 'extra'" in note
     assert note.severity == Severity.SEVERE
+
+
+@pytest.mark.parametrize("typed", ["anna", "Anna\u200b", "<b>Anna</b>", "\x1b[32mAnna\x1b[0m"])
+def test_ids_that_look_alike_get_a_warning(typed):
+    ids = LONG["id"].astype(str).replace("101", "Anna").mask(LONG.index == 0, typed)
+    with pytest.warns(HetanovaWarning, match="look alike but are kept as separate subjects"):
+        read(LONG.assign(id=ids))
+
+
+def test_a_row_of_totals_is_not_silently_a_subject():
+    totals = WIDE[TIMES].sum().to_frame().T.assign(id="Total")
+    with pytest.warns(HetanovaWarning, match="'Total' seems to sum up"):
+        read(pd.concat([WIDE, totals]), response=TIMES, between=None)

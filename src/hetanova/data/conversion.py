@@ -136,7 +136,7 @@ class NotNumbersError(HetanovaError):
 def not_numbers(name: Any, values: list[Any], has_numbers: bool = True) -> NotNumbersError:
     """Build the error for these stray values. `has_numbers` tells if any other value is fine."""
     texts = [value.strip() for value in values[:1000] if isinstance(value, str)]
-    fix = _fix_of_spelling(texts, has_numbers)
+    fix = fix_of_spelling(texts, has_numbers)
     are_labels = bool(texts) and not has_numbers and fix is None
     if are_labels:
         fix = (
@@ -151,7 +151,7 @@ def not_numbers(name: Any, values: list[Any], has_numbers: bool = True) -> NotNu
     return error
 
 
-def _fix_of_spelling(texts: list[str], has_numbers: bool) -> str | None:
+def fix_of_spelling(texts: list[str], has_numbers: bool) -> str | None:
     """Recognise numbers that are written with a comma, a sign or a unit."""
     if any(re.fullmatch(_COMMA_NUMBER, text) for text in texts):
         return (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ import numpy as np
 from hetanova.arguments import listing
 from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
-from hetanova.data.labels import Factor, Grouping
-from hetanova.diagnostic import Diagnostic
+from hetanova.data.labels import Factor, Grouping, is_total
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError
 
 # With fewer levels than this, comparing all pairs is quick, whatever the column holds.
@@ -39,9 +40,17 @@ def doubtful_labels(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
         sizes = _level_sizes(grouping, position, nobs)
         if text := _holds_no_groups(factor, sizes):
             found.append(Diagnostic("not_groups", text, factor=factor.name))
+        elif totals := [*filter(is_total, compress(factor.levels, sizes == 1))]:
+            text = totals_row(factor.name, totals[0])
+            found.append(Diagnostic("totals_row", text, Severity.SEVERE, factor=factor.name))
         elif text := _stray_label(factor, sizes):
             found.append(Diagnostic("stray_label", text, factor=factor.name))
     return found
+
+
+def totals_row(name: Any, label: Any) -> str:
+    """Word the doubt about a row that sums up the others."""
+    return f"The row whose {name!r} is {label!r} seems to sum up the others. If so, drop it."
 
 
 def refuse_pairs_of_rows(grouping: Grouping, nobs: Array) -> None:
@@ -112,13 +121,15 @@ def _stray_label(factor: Factor, sizes: Array) -> str | None:
         if near:
             return (
                 f"The label {label!r} of {factor.name!r} may be a slip for {near[0]!r}. If so, "
-                f"mend it with .replace({shown(label)}, {shown(near[0])})."
+                f"fix it with .replace({shown(label)}, {shown(near[0])})."
             )
     return None
 
 
 def _is_typo(label: str, other: str) -> bool:
     """Allow for decoration and a letter or two, but not for "male" and "female"."""
+    if re.split(r"[\t\r\n]", label)[0] == other:
+        return True
     if _marks(label) != _marks(other):
         return False
     ours, theirs = (re.sub(r"[\W_]", "", text).casefold() for text in (label, other))

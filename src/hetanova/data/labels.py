@@ -20,6 +20,12 @@ from hetanova.storage import Stored
 
 # Up to here, a dict codes text faster than Arrow can be set to work.
 _FEW_ROWS = 300
+# What pasting leaves around a label: a terminal's colours, markup, and characters of no width.
+_DECORATION = re.compile(
+    r"\x1b\[[0-9;]*m|</?(?:[biu]|em|strong|span|br)>|&nbsp;|^\*\*(?=\w)|(?<=\w)\*\*$"
+    r"|[\x00\xad\u200b-\u200f\u2060\ufeff]"
+)
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "overall"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +237,7 @@ def cross(codes: Sequence[Array], factors: Sequence[Factor]) -> tuple[Array, Arr
 
 
 def warn_of_lookalikes(grouping: Grouping) -> None:
-    """Warn of labels that differ only in case, outer spaces, Unicode form or type."""
+    """Warn of labels that differ only in case, spaces, markup, Unicode form or type."""
     for position, factor in enumerate(grouping.factors):
         if _lookalikes(factor.levels):
             warn_of_lookalike_labels(factor.name, grouping.used(position)[1], "group")
@@ -243,7 +249,7 @@ def warn_of_lookalike_labels(name: Any, labels: list[Any], unit: str) -> None:
         warn(
             f"These labels of {name!r} look alike but are kept as separate {unit}s: "
             f"{listing(clashes)}. If they mean the same {unit}, clean them first, for instance "
-            'with .str.strip().str.casefold().str.normalize("NFKC").'
+            'with .replace() or .str.strip().str.casefold().str.normalize("NFKC").'
         )
 
 
@@ -257,4 +263,12 @@ def _lookalikes(labels: list[Any]) -> list[list[Any]]:
 
 
 def _spelling(label: Any) -> str:
-    return unicodedata.normalize("NFKC", str(label)).strip().casefold()
+    text = str(label)
+    if not (text.isascii() and text.isalnum()):
+        text = " ".join(_DECORATION.sub("", unicodedata.normalize("NFKC", text)).split())
+    return text.casefold()
+
+
+def is_total(label: Any) -> bool:
+    """Tell whether a label is one that a spreadsheet gives to its row or column of totals."""
+    return isinstance(label, str) and _spelling(label).rstrip(":") in _TOTALS

@@ -15,7 +15,7 @@ from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
 from hetanova.data.columns import as_names, get_column, is_engine_frame
 from hetanova.data.conversion import NotNumbersError, infinite_response, to_floats
-from hetanova.data.labels import Factor, is_missing
+from hetanova.data.labels import Factor, is_missing, is_total
 from hetanova.data.rows import Rows, clean_rows, rows_from_samples
 from hetanova.errors import HetanovaError, warn
 
@@ -110,11 +110,20 @@ def _warn_of_other_columns(frame: pd.DataFrame, samples: dict[Any, Array]) -> No
         counts_up = len(values) >= 6 and (np.diff(values) == 1).all()
         if counts_up or _ROW_NUMBERS.fullmatch(str(name)):
             warn(f"{name!r} is compared as a group, but seems to number the rows. If so, drop it.")
+        elif is_total(name):
+            warn(f"{name!r} is compared as a group, but seems to sum up others. If so, drop it.")
         elif name in coded and (are_few or _GROUP_NAMES.fullmatch(str(name))):
             warn(
                 f"{name!r} is compared as a group, but holds only a few repeated whole numbers. "
                 f"{_if_long(frame, name)} If it is a group, pass dict(df)."
             )
+    columns = [values for values in samples.values() if len(values) == len(frame) > 3]
+    if len(columns) == len(samples) > 0 and all(map(_ends_with_total, columns)):
+        warn("The last row is analysed with the others, but holds their totals. If so, drop it.")
+
+
+def _ends_with_total(values: Array) -> bool:
+    return bool(abs(np.nansum(values[:-1]) - values[-1]) < 1e-9 * abs(values[-1]))
 
 
 def _are_codes(values: Array, n_rows: int) -> bool:

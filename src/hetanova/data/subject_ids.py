@@ -11,7 +11,9 @@ from hetanova.arguments import listing, python_scalar
 from hetanova.arguments.calls import shown
 from hetanova.arrays import Array
 from hetanova.data.columns import get_column
+from hetanova.data.hints import totals_row
 from hetanova.data.labels import (
+    is_total,
     sort_if_possible,
     warn_of_lookalike_labels,
 )
@@ -72,6 +74,8 @@ def _factorize(column: pd.Series, name: Any, unit: str) -> tuple[Array, int]:
             codes = np.where(np.append(blank, True)[codes], -1, codes)
             labels = [label for label, is_blank in zip(labels, blank, strict=True) if not is_blank]
         warn_of_lookalike_labels(name, labels, unit)
+        if labels and is_total(labels[-1]):
+            warn(totals_row(name, labels[-1]))
     return codes.astype(np.intp, copy=False), len(distinct)
 
 
@@ -148,9 +152,10 @@ def check_rows(
                 f"subjects, pass subject={identifying!r}. If each subject really was measured "
                 "under several levels, the factor belongs in within=."
             )
+        met = np.unique(where[torn[who]])
         raise HetanovaError(
-            f"{message}Correct the labels, or move a factor that changes from one occasion to the "
-            "next to within=."
+            f"{message}Correct the labels ({listing(groups.labels(met))}), or move a factor that "
+            "changes from one occasion to the next to within=."
         )
     if repeats.any():
         _, first = np.unique(keys[repeats], return_index=True)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.conversion import PLAIN_NUMBER
+from hetanova.data.conversion import PLAIN_NUMBER, fix_of_spelling
 from hetanova.data.labels import Factor
 from hetanova.errors import HetanovaError, warn
 
@@ -78,17 +78,18 @@ def holds_measurements(
     if many and are_numbers and not crossed and (has_decimals or not has_text):
         return True
 
-    fix = "For a slope, convert it with pd.to_numeric"
+    fix = "For a slope, convert it with pd.to_numeric."
     if words and len(numbers) > max(len(words), 1) and _are_strays(words, factor, codes, counts):
         found = f"numbers and also {listing(words, 3)}"
-        fix = "If that means a missing value, name it in na_values= when you read the file"
+        fix = "If that means a missing value, name it in na_values= when you read the file."
     elif (many and are_numbers and (mostly_lone or has_decimals or (words and not crossed))) or (
         not crossed and (_have_commas(sample, words) or (many and _have_units(words, sample)))
     ):
         found = f"{listing(factor.levels, 3)}, which are not stored as numbers"
     else:
         return False
-    warn(f"{code} holds {found}, {groups}. {fix}. For groups, write C({code}).")
+    fix = fix_of_spelling([str(label).strip() for label in sample], False) or fix
+    warn(f"{code} holds {found}, {groups}. {fix} For groups, write C({code}).")
     return False
 
 
