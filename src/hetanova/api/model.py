@@ -24,10 +24,10 @@ from hetanova.design.build import design_of_formula, design_of_groups
 from hetanova.design.design import Design
 from hetanova.design.mixed import CovarianceSpec
 from hetanova.diagnostic import entry_point
-from hetanova.fits.cells_thin import THIN_GROUPS
 from hetanova.fits.choice import choose_fit
 from hetanova.formula.expressions import caller_variables
 from hetanova.formula.random_terms import MixedFormula
+from hetanova.inference.thin_groups import THIN_GROUPS
 from hetanova.storage import Record, Stored
 
 

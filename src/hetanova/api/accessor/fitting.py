@@ -144,9 +144,10 @@ class Fitting:
         between : hashable or list, optional
             The factors that divide the subjects into groups.
         method : str
-            "anova_type", "auto", "welch", "kenward_roger", "satterthwaite", "cochran" or
-            "parametric_bootstrap". For comparison, "classic", "greenhouse_geisser",
-            "huynh_feldt" and "pillai" give all groups one covariance matrix. A mixed model takes
+            "anova_type", "welch", "kenward_roger", "satterthwaite", "cochran" or
+            "parametric_bootstrap"; or "auto", which gives terms between subjects Welch's test where
+            that holds its level. For comparison, "classic", "greenhouse_geisser", "huynh_feldt",
+            "pillai" and "wilks" give all groups one covariance matrix. A mixed model takes
             "kenward_roger" unless "satterthwaite" is named.
         missing : {"drop", "raise", "keep"}
             What to do with a subject that lacks an occasion. "keep" uses the values that it has,
@@ -206,8 +207,9 @@ class Fitting:
         between : hashable or list
             The column of labels, or a list of columns for a factorial design.
         method : str
-            "kenward_roger", "welch", "satterthwaite", "cochran" or "parametric_bootstrap". For
-            comparison, "pillai" gives all groups one covariance matrix.
+            "kenward_roger", "welch", "satterthwaite", "cochran" or "parametric_bootstrap"; or
+            "auto", which takes "welch" in large groups and else "kenward_roger". For comparison,
+            "pillai" and "wilks" give all groups one covariance matrix.
         missing : {"drop", "raise"}
             What to do with a row that lacks a response or a label.
         **options
