@@ -1,5 +1,6 @@
 """The syntax of random terms, the refusals and the diagnostics. Advice is followed to a fit."""
 
+import pickle
 import re
 
 import numpy as np
@@ -182,8 +183,12 @@ def test_ids_that_restart_in_each_group_point_to_the_missing_term():
 
 
 def test_unequal_residual_spread_names_variance_by():
-    assert "variance_by=" in RATS.hetanova.fit(LITTERS).report()
-    assert "variance_by=" not in RATS.hetanova.fit(LITTERS, variance_by="dose").report()
+    noise = np.random.default_rng(0).normal(size=len(RATS))
+    frame = RATS.assign(weight=RATS["weight"] + 2 * noise * (RATS["dose"] == "Low"))
+    res = frame.hetanova.fit(LITTERS)
+    for fit in res, pickle.loads(pickle.dumps(res)):
+        assert "variance_by='dose'" in fit.report()
+    assert "variance_by=" not in frame.hetanova.fit(LITTERS, variance_by="dose").report()
 
 
 def test_a_variance_at_zero_and_a_singular_matrix_get_notes():

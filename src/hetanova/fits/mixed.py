@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -20,7 +19,7 @@ from hetanova.design.nesting import distinct_rows
 from hetanova.diagnostics.linear_residuals import uneven_spread
 from hetanova.diagnostics.mixed import EXPECTED_INSTEAD, uneven_residuals
 from hetanova.effects.effect import Effect
-from hetanova.errors import HetanovaError, NotApplicableError
+from hetanova.errors import NotApplicableError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.coefficient_rows import KeptColumns
 from hetanova.fits.coefficients import CoefficientFit
@@ -59,6 +58,7 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
 
     method: Method
     regression: MixedRegression
+    _stored_diagnostics: Sequence[str] | None = None
 
     def __init__(
         self,
@@ -123,7 +123,9 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
         if method in (None, self.method.name) and not options:
             return self
         given = method or self.method.name, {**self.options, **options}
-        return MixedFit(self.design, *given, self.model, self._subjects)
+        fit = MixedFit(self.design, *given, self.model, self._subjects)
+        fit._stored_diagnostics = self._stored_diagnostics
+        return fit
 
     def _on_cells(self, matrix: Array) -> Array:
         """Write rows as weights on the cells' means."""
@@ -176,30 +178,31 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
 
     def residual_diagnostics(self) -> list[str]:
         """Say if the spread within units follows a factor that has no variances of its own."""
+        if self._stored_diagnostics is not None:
+            return list(self._stored_diagnostics)
         residual = self.model.sources[-1]
         if residual.kind != "residual" or residual.by.factors:
             return []
-        # A saved fit may lack its rows.
-        with contextlib.suppress(HetanovaError):
-            errors, groups = self.regression.conditional_residuals()
-            places = RowReader(self.columns.design).places.T
-            factors = dict(zip(self.design.grouping.names, places, strict=True))
-            # At the maximum, the squares of these residuals add up to their df.
-            return [*uneven_residuals(uneven_spread(errors, groups, errors @ errors, factors, {}))]
-        return []
+        errors, groups = self.regression.conditional_residuals()
+        places = RowReader(self.columns.design).places.T
+        factors = dict(zip(self.design.grouping.names, places, strict=True))
+        # At the maximum, the squares of these residuals add up to their df.
+        return [*uneven_residuals(uneven_spread(errors, groups, errors @ errors, factors, {}))]
 
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""
         model = self.model.record() | {"subjects": self._subjects and tuple(self._subjects)}
+        model["residual_diagnostics"] = self.residual_diagnostics()
         return Record("mixed_fit", method=self.method.name, options=dict(self.options), model=model)
 
     @classmethod
     def from_record(cls, design: Design, record: Record) -> Self:
         """Rebuild from what was stored."""
         model, subjects = MixedModel.from_record(record["model"]), record["model"]["subjects"]
-        return cls(
-            design, record["method"], record["options"], model, subjects and Counts(*subjects)
-        )
+        given = record["method"], record["options"], model, subjects and Counts(*subjects)
+        fit = cls(design, *given)
+        fit._stored_diagnostics = record["model"]["residual_diagnostics"]
+        return fit
 
 
 def _words(source: Source) -> str:
