@@ -210,3 +210,18 @@ def test_too_few_units_for_their_variances_get_a_caution():
     for size, code in (3, "few_units"), (2, "two_units"):
         frame = pd.DataFrame({"g": (unit // size).astype(str), "unit": unit, "y": y})
         assert noted(frame.hetanova.fit("y ~ g + (1 | unit)", random_by="g"), code)
+
+
+def test_skewed_units_get_a_caution():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(40), 3)
+    y = rng.lognormal(0, 1.5, 40)[unit] + 0.1 * rng.normal(size=120)
+    frame = pd.DataFrame({"g": unit < 14, "unit": unit, "y": y})
+    assert noted(frame.hetanova.fit("y ~ g + (1 | unit)", random_by="g"), "skew")
+
+
+def test_crossed_effects_do_not_pass_for_a_missing_stratum():
+    rng = np.random.default_rng(0)
+    subject, item = np.indices((12, 8)).reshape(2, -1)
+    y = 10 * (item % 2) + rng.normal(size=12)[subject] + rng.normal(size=96)
+    frame = pd.DataFrame({"subject": subject, "item": item, "g": (subject + item) % 2 == 0, "y": y})
+    assert not frame.hetanova.fit("y ~ g + (1 | subject) + (1 | item)").omnibus.notes

@@ -13,6 +13,7 @@ from hetanova.arrays import Array
 from hetanova.design.mixed import CovarianceDesign
 from hetanova.design.mixed_sources import Source, split_by_source
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
+from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, residual_skew, residual_skew_notes
 from hetanova.formula.random_terms import RandomSpec
 from hetanova.mixed.random_effects import lies_within
 from hetanova.mixed.reml import Solution
@@ -107,17 +108,20 @@ def occasion_diagnostics(covariance: CovarianceDesign) -> Iterator[Diagnostic]:
 
 
 def unit_diagnostics(covariance: CovarianceDesign, residuals: Array) -> Iterator[Diagnostic]:
-    """Check each fixed factor against the units: for a shared variance, or a missing stratum."""
+    """Check the units: for a variance that groups share, a missing stratum, and skew."""
     reader = covariance.reader
     pairs = [(s, u) for s, u in zip(covariance.sources, covariance.units, strict=True) if s.units]
+    finest = max(pairs, key=lambda pair: pair[1].max())
+    # Slopes and crossed effects would pass for a stratum.
+    has_strata = all(s.size == 1 and not s.effects and lies_within(finest[1], u) for s, u in pairs)
     shared: list[Diagnostic] = []
     for name, levels in zip(reader.design.grouping.names, reader.places.T, strict=True):
         if holders := [(source, units) for source, units in pairs if lies_within(units, levels)]:
             shared += _shared_variance(*holders[0], name, levels, residuals)
-            continue
-        finest = max(pairs, key=lambda pair: pair[1].max())
-        if not any(source.effects or source.occasions for source, _ in pairs):
+        elif has_strata:
             yield from _missing_stratum(*finest, name, levels, residuals)
+    subject = f"The mean residuals of the units of {finest[0].name!r}"
+    yield from unit_skew(residuals, finest[1], reader.places, subject)
     for source, _ in pairs:
         if source.by.factors and source.counts.min() == 2:
             yield Diagnostic(
@@ -128,6 +132,19 @@ def unit_diagnostics(covariance: CovarianceDesign, residuals: Array) -> Iterator
             )
     if shared and not any(source.by.factors for source, _ in pairs):
         yield max(shared, key=lambda found: (found.severity, found.figures["imbalance"]))
+
+
+def unit_skew(residuals: Array, units: Array, places: Array, subject: str) -> list[Diagnostic]:
+    """Measure the skew of the units' means, within the levels of a factor that divides them."""
+    means = np.bincount(units, residuals) / np.bincount(units)
+    if len(means) > MOST_ROWS_IN_ALL or np.abs(means).max() <= 1e-10 * np.abs(residuals).max():
+        return []
+    between = [levels for levels in places.T if lies_within(units, levels)]
+    if not between:
+        return []
+    groups = np.empty(len(means), int)
+    groups[units] = between[0]
+    return residual_skew_notes(residual_skew(means, groups), subject)
 
 
 def _shared_variance(
