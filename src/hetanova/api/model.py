@@ -25,7 +25,7 @@ from hetanova.design.design import Design
 from hetanova.design.mixed import CovarianceSpec
 from hetanova.diagnostic import entry_point
 from hetanova.fits.choice import choose_fit
-from hetanova.formula.expressions import caller_variables
+from hetanova.formula.expressions import Expression, caller_variables
 from hetanova.formula.random_terms import MixedFormula
 from hetanova.inference.thin_groups import THIN_GROUPS
 from hetanova.storage import Record, Stored
@@ -300,7 +300,9 @@ class HetANOVA(Stored, tag="model"):
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
-        design = Design.restore(Dataset.from_record(record["dataset"]), record["design"])
+        design = Design.restore(
+            Dataset.from_record(record["dataset"], Expression.from_record), record["design"]
+        )
         given = (record[key] for key in ("formula", "endog_names", "thin_groups"))
         model = object.__new__(cls)._specify(design, *given)
         model._covariance = CovarianceSpec.from_record(record["random"])

@@ -13,6 +13,7 @@ from hetanova.data.columns import get_column
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Factor, Grouping, code_labels
 from hetanova.design.linear import LinearDesign, NewRows
+from hetanova.formula.expressions import Expression
 from hetanova.linear.base import attributes_of, fields_of
 from hetanova.mixed.patterns import row_labels
 from hetanova.mixed.structures import Autoregressive, CovarianceMatrix, Structure, Variances
@@ -175,7 +176,8 @@ class Source(NamedTuple):
         """Rebuild from what `record` gave."""
         effects = record["effects"]
         if effects is not None:
-            effects = LinearDesign.from_record(Dataset.from_record(effects[0]), effects[1])
+            dataset = Dataset.from_record(effects[0], Expression.from_record)
+            effects = LinearDesign.from_record(dataset, effects[1])
         return cls(**attributes_of("mixed_source", record) | {"effects": effects})
 
 
