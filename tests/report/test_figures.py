@@ -153,7 +153,7 @@ def test_each_subject_has_a_line(fit):
 
 
 def test_a_growth_curve_shows_each_subject_along_the_covariate():
-    frame = trial([0, 3, 10])
+    frame = trial([0.5, 3, 10])
     ax = frame.hetanova.fit("y ~ arm * time + (1 | id)").plot(subjects=True)
     assert ax.lines[1].get_xydata() == close(frame.query("id == 2")[["time", "y"]].to_numpy())
     assert len(ax.lines) == 12 + 2
@@ -194,6 +194,12 @@ def test_brackets_collide_with_nothing(stars, by):
     assert len(boxes) >= 6
     assert all(box.count_overlaps(boxes) == 1 and not box.count_contains(dots) for box in boxes)
     assert max(box.y1 for box in boxes) <= ax.bbox.y1 + 1
+
+
+def test_letters_leave_the_axis_free_to_become_logarithmic():
+    ax = dataset("InsectSprays").assign(y=lambda rows: rows["y"] + 1).hetanova.fit("y ~ g").plot()
+    ax.set_yscale("log")
+    assert 0.5 < ax.get_ylim()[0] < 1
 
 
 def test_manova_draws_each_responses_brackets_in_its_own_panel():

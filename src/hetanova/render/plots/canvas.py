@@ -21,7 +21,7 @@ MARKERS = "os^Dv"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 MOST_LABELS = 150
 _TALLEST_AXES = 7.2
-_CAPTION_CHARACTERS_PER_INCH = 17
+_CAPTION_CHARACTERS_PER_INCH = 16
 
 
 def canvas(ax: Axes | None, width: float = 5.5, height: float = 4) -> Axes:

@@ -44,6 +44,10 @@ def plot_pairs(
     caption: bool = True,
 ) -> Axes:
     """Draw differences or ratios with their intervals. A label is ``(*strata, group1, group2)``."""
+    labels = [
+        tuple(", ".join(map(str, x)) if isinstance(x, tuple) else x for x in label)
+        for label in labels
+    ]
     if len(table) > _MOST_ROWS and table["group1"].nunique() > 2:
         return _plot_pair_grid(table, labels, ax, what, ratio, procedure, caption)
     texts = [_pair_label(label, ratio, factor) for label in labels]

@@ -49,7 +49,7 @@ def above(
         return
     if engine := ax.figure.get_layout_engine():
         engine.execute(ax.figure)  # type: ignore[arg-type]
-    (width, tall), (bottom, top) = inches(ax), ax.get_ylim()
+    (width, tall), bottom = inches(ax), ax.get_ylim()[0]
     tops, needs = np.where(np.isfinite(tops), tops, bottom), []
 
     def write(text: str, x: float, y: float, rise: float, size: float | None) -> None:
@@ -57,7 +57,7 @@ def above(
             text, (x, y), (0, rise), textcoords="offset points", ha="center", va="baseline",
             size=size, annotation_clip=False,
         )  # fmt: skip
-        needs.append(bottom + (y - bottom) / max(1 - (rise + 11) / (72 * tall), 0.2))
+        needs.append(bottom + (y - bottom) / max(1 - (rise + 8) / (72 * tall), 0.2))
 
     for place, y, text in zip(places, tops, letters, strict=False):
         write(text, place, y, _GAP + 2, None)
@@ -79,7 +79,9 @@ def above(
             # Stars sit high above their baseline.
             is_stars = bracket.text.startswith("*")
             write(bracket.text, x.mean(), y, rise + 3 - 3.5 * is_stars, _TEXT_SIZE + 2.5 * is_stars)
-    ax.set_ylim(bottom, max(top, *needs))
+    # Fixed limits would spoil a later change of scale.
+    ax.update_datalim([(places[0], max(needs))])
+    ax.autoscale_view(scalex=False)
 
 
 def _ends(places: Array, brackets: Sequence[Bracket]) -> Array:
