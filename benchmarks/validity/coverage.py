@@ -1,10 +1,13 @@
 """How often each 95% interval that the library prints covers the population's true value.
 
 Name some of the parts to run only those: effects, terms, random, means, directed, ranks, linear,
-repeated and rates. A number among them sets the data sets for intervals found one fit at a time.
+repeated, ratios and rates. A number among them sets the data sets for intervals found one fit at a
+time. An interval for one group is that of the first, which is the smallest. A family of pairs
+counts as covered only if all its intervals cover at once.
 """
 
 import sys
+import warnings
 from functools import partial
 
 import numpy as np
@@ -12,21 +15,15 @@ import pandas as pd
 import scipy
 
 import hetanova as ha
-from coverage_fits import (
-    covered,
-    covers,
-    directed_run,
-    linear_run,
-    or_noted,
-    pairs_covered,
-    ranks_run,
-    repeated_run,
-)
 from hetanova.arrays import Samples
+from hetanova.diagnostic import with_code
 from hetanova.effects.distance import distance
-from hetanova.effects.shares import Groups, group_scatter, group_squares, share_limits
-from hetanova.oneway.trimming import trimmed_tally
+from hetanova.effects.shares import EffectGroups, group_scatter, group_squares, share_limits
+from hetanova.oneway.trimming import trimmed_moments
+from hetanova.postestimation.ttest import noncentrality
+from hetanova.render.table import row_notes
 from repeated_size import DESIGNS as SPLIT_PLOTS
+from repeated_size import covariance
 
 ALPHA = 0.05
 # Data sets for the intervals that work in batches, and for those found one fit at a time.
@@ -50,6 +47,39 @@ PAIRWISE = [
     "games_howell", "dunnett_t3", "tamhane_t2", "dunnett_c", "welch_t", "parametric_bootstrap",
     "tukey",
 ]  # fmt: skip
+
+
+def covered(limits, truth):
+    low, high = limits
+    return (low <= truth + 1e-12) & (truth - 1e-12 <= high)
+
+
+def covers(table, truth):
+    return covered(table[["ci_low", "ci_high"]].to_numpy().T, truth)
+
+
+def pairs_covered(pairs, truth, convert=None):
+    table = pairs.summary_frame()
+    differences = truth[table["group2"].to_numpy(int)] - truth[table["group1"].to_numpy(int)]
+    return covers(table, convert(differences) if convert else differences).all()
+
+
+def or_noted(name, hit, notes, *codes):
+    """Count an interval that can fall short twice: as it is, and excusing a miss with a note."""
+    return {name: hit, f"{name}, or noted": hit or bool(with_code(notes, *codes))}
+
+
+def _one_way(rng, nobs, truth, sds):
+    codes = np.repeat(np.arange(len(nobs)), nobs)
+    return pd.DataFrame({"y": rng.normal(truth[codes], sds[codes]), "g": codes})
+
+
+def _prediction(rng, res, row, mean, sd):
+    prediction = res.get_prediction(row)
+    return {
+        "predicted mean": covered(prediction.conf_int()[0], mean),
+        "new value": covered(prediction.conf_int(obs=True)[0], rng.normal(mean, sd)),
+    }
 
 
 def show(title, rows):
@@ -83,8 +113,8 @@ def effects():
             for means in np.outer([0, 0.3, 1, 3], pattern):
                 samples = Samples(noise + np.repeat(means, nobs), nobs)
                 plain = samples.group_moments()
-                group_moments = trimmed_tally(samples) if kind == "trimmed" else plain
-                groups = Groups.of(plain.nobs, group_moments, False)
+                group_moments = trimmed_moments(samples) if kind == "trimmed" else plain
+                groups = EffectGroups.of(plain.nobs, group_moments, False)
                 between = p @ (means - p @ means) ** 2
                 f2 = p @ ((means - np.average(means, weights=p / sds**2)) / sds) ** 2
                 shares = share_limits(group_squares(groups), group_scatter(groups), ALPHA)
@@ -174,11 +204,12 @@ def _random_run(rng, nobs, sems, tau2):
     for interval in ("z", "adhoc", "knha"):
         pooled = res.random_effects(interval=interval)
         hit = covered((pooled.ci_low, pooled.ci_high), 0)
-        words = "normal interval" if interval == "z" else "interval of the mean"
-        hits |= or_noted(f"mean, {interval}", hit, pooled.notes, words)
+        hits |= or_noted(
+            f"mean, {interval}", hit, pooled.notes, "normal_interval", "small_knha_error"
+        )
     hits["tau2"] = covered((pooled.tau2_ci_low, pooled.tau2_ci_high), tau2)
     hit = covered(pooled.prediction_interval, rng.normal(0, np.sqrt(tau2)))
-    hits |= or_noted("prediction", hit, pooled.notes, "prediction interval")
+    hits |= or_noted("prediction", hit, pooled.notes, "narrow_prediction")
     if tau2 == 0:
         hits["common effect"] = covered(pooled.common_effect[["ci_low", "ci_high"]], 0)
     return hits
@@ -218,6 +249,97 @@ def _means_run(rng, nobs, truth, sds):
     return hits
 
 
+def directed_run(rng, nobs, truth, sds):
+    frame = _one_way(rng, nobs, truth, sds)
+    res, trimmed = (frame.hetanova.fit("y ~ C(g)", name) for name in ("welch", "trimmed_welch"))
+    logs = frame.assign(size=np.exp(frame["y"])).hetanova.fit("np.log(size) ~ C(g)")
+    weights, steps = np.eye(len(nobs))[0] - 1 / len(nobs), np.arange(len(nobs))
+    line = (steps - steps.mean()) / np.linalg.norm(steps - steps.mean())
+    one_sided = res.contrast(weights, alternative="less").estimates
+    hits = {
+        "one-sided contrast": covers(one_sided, weights @ truth)[0],
+        "linear trend": covers(res.trend(degree=1).estimates, line @ truth)[0],
+        "geometric mean": covers(logs.marginal_means(scale="response"), np.exp(truth))[0],
+        "pairs, ratios": pairs_covered(logs.pairwise(scale="response"), truth, np.exp),
+        "trimmed mean": covers(trimmed.marginal_means(), truth)[0],
+        "pairs, trimmed": pairs_covered(trimmed.pairwise(), truth),
+    }
+    for name, hit in _prediction(rng, trimmed, {"g": [0]}, truth[0], sds[0]).items():
+        hits[f"{name}, trimmed"] = hit
+    for method in ("games_howell", "dunnett_t3", "tamhane_t2", "dunnett_c", "parametric_bootstrap"):
+        options = {"n_resamples": 1999, "rng": rng} if method == "parametric_bootstrap" else {}
+        for alternative in ("two-sided", "greater"):
+            pairs = res.pairwise(method, control=0, alternative=alternative, **options)
+            hits[f"control, {alternative}, {method}"] = pairs_covered(pairs, truth)
+    return hits
+
+
+def ranks_run(rng, nobs, truth, sds):
+    res = _one_way(rng, nobs, truth, sds).hetanova.fit("y ~ C(g)", "rank_anova")
+    wins = scipy.special.ndtr(np.subtract.outer(truth, truth) / np.hypot.outer(sds, sds))
+    effects, weights = wins.mean(1), np.eye(len(nobs))[0] - np.eye(len(nobs))[-1]
+    family = res.pairwise("brunner_munzel", adjust="bonferroni")
+    pairs, margins, contrast = family.summary_frame(), res.marginal_means(), res.contrast(weights)
+    deltas = 2 * wins[pairs["group2"].to_numpy(int), pairs["group1"].to_numpy(int)] - 1
+    found = {
+        "relative effect": (covers(margins, effects)[0], row_notes(margins)[0]),
+        "contrast": (covers(contrast.estimates, weights @ effects)[0], contrast.notes),
+        "pairs, brunner_munzel": (covers(pairs, deltas).all(), family.notes),
+    }
+    hits = {}
+    for name, (hit, notes) in found.items():
+        hits |= or_noted(name, hit, notes, "narrow_interval", "no_overlap")
+    return hits
+
+
+def linear_run(rng, nobs, sds, terms, method):
+    codes, steps = np.repeat(np.arange(len(nobs)), nobs), np.arange(len(nobs))
+    x = rng.lognormal(0, 0.7, len(codes))
+    levels, slopes = steps % 3, 1 + steps * ("*" in terms)
+    means = levels[codes] + slopes[codes] * x
+    frame = pd.DataFrame({"y": rng.normal(means, np.take(sds, codes)), "x": x})
+    options = {} if method == "welch" else {"variance_by": "g"}
+    res = frame.assign(g=pd.Categorical(codes)).hetanova.fit(f"y ~ {terms}", method, **options)
+    adjusted, weights = levels + slopes * x.mean(), (steps == 0) - 1 / len(nobs)
+    hits = {
+        "coefficient": covered(res.conf_int().iloc[1], levels[1]),
+        "adjusted mean": covers(res.marginal_means("g"), adjusted)[0],
+        "slope": covers(res.slopes("x", by="g"), slopes)[0],
+        "contrast": covers(res.contrast(weights, term="g").estimates, weights @ adjusted)[0],
+        "pairs": pairs_covered(res.pairwise(term="g"), adjusted),
+        "control": pairs_covered(res.pairwise(term="g", control=0), adjusted),
+    }
+    if "*" in terms:
+        hits["pairs of slopes"] = pairs_covered(res.pairwise(slope="x"), slopes)
+    if "+" in terms:
+        signal = (x - frame.groupby(codes)["x"].transform("mean")).pow(2).sum()
+        share = signal / (signal + np.dot(nobs, np.square(sds)))
+        hits["covariate's share"] = covers(res.effect_size(term="x"), share)[0]
+    return hits | _prediction(rng, res, {"g": [0], "x": [2]}, 2, sds[0])
+
+
+def repeated_run(rng, nobs, ratios, shapes, p):
+    covariances = np.array([r * covariance(s, p) for r, s in zip(ratios, shapes, strict=True)])
+    codes = np.repeat(np.arange(len(nobs)), nobs)
+    truth = np.outer(1 + np.arange(len(nobs)), np.arange(p) % 3) / 2
+    noise = np.linalg.cholesky(covariances)[codes] @ rng.normal(size=(len(codes), p, 1))
+    frame = pd.DataFrame(truth[codes] + noise[..., 0]).assign(g=codes)
+    res, times = frame.hetanova.repeated(list(range(p)), None, "t", "g"), truth.mean(0)
+    weights = np.eye(p)[-1] - 1 / p
+    hits = {
+        "cell mean": covers(res.groups, truth.ravel())[0],
+        "group's mean": covers(res.marginal_means("g"), truth.mean(1))[0],
+        "occasion's mean": covers(res.marginal_means("t"), times)[0],
+        "coefficient": covered(res.conf_int().iloc[1], truth[1, 0] - truth[0, 0]),
+        "contrast": covers(res.contrast(weights, term="t").estimates, weights @ times)[0],
+        "pairs of groups": pairs_covered(res.pairwise(term="g"), truth.mean(1)),
+        "pairs of occasions": pairs_covered(res.pairwise(term="t"), times),
+        "control occasion": pairs_covered(res.pairwise(term="t", control=0), times),
+    }
+    sd = np.sqrt(covariances[0, 0, 0])
+    return hits | _prediction(rng, res, {"g": [0], "t": [0]}, truth[0, 0], sd)
+
+
 def directed():
     measure("Controls, one-sided intervals, trends and ratios", directed_run, SMALL)
 
@@ -250,6 +372,72 @@ def repeated():
     measure("Repeated measures: subjects x occasions", repeated_run, designs)
 
 
+def ratios():
+    """Each level of `run` is one experiment, so that one call serves a batch of them."""
+    designs = {
+        "3, 3; means 10, 20; SDs 1, 2": ([3, 3], [10, 20], [1, 2]),
+        "5, 40; means 10, 15; SDs 4, 1": ([5, 40], [10, 15], [4, 1]),
+        "3, 30; means 10, 15; SDs 2, 1": ([3, 30], [10, 15], [2, 1]),
+        "10, 10; means 1, 4; SDs 1, 1": ([10, 10], [1, 4], [1, 1]),
+        "7, 10, 14, 20; means 10 to 2": ([7, 10, 14, 20], [10, 8, 5, 2], [3, 2, 1, 0.7]),
+    }
+    rng, rows, batch = np.random.default_rng(0), {}, 250
+    for name, design in designs.items():
+        nobs, truth, sds = map(np.array, design)
+        index = pd.MultiIndex.from_product([range(batch), range(len(nobs))], names=["run", "g"])
+        n, sd, found = np.tile(nobs, batch), np.tile(sds, batch), []
+        for _ in range(-(-RUNS // batch)):
+            means = pd.Series(rng.normal(np.tile(truth, batch), sd / np.sqrt(n)), index)
+            res = ha.HetANOVA.from_summary(means, sd**2 * rng.chisquare(n - 1) / (n - 1), n).fit()
+            table = res.pairwise("welch_t", control=0, adjust="sidak", by="run", scale="ratio")
+            table = table.summary_frame()
+            table["hit"] = covers(table, truth[table["group2"].to_numpy(int)] / truth[0])
+            table["bounded"] = np.isfinite(table["ci_low"])
+            found.append(table.groupby("run")[["hit", "bounded"]].all())
+        rows[name] = pd.concat(found).mean()
+    show(f"Ratios to the first group, all at once, {len(found) * batch} runs", rows)
+    _cohens_d(rng)
+    measure("Ratios of other kinds", _ratios_run, {"one design each": ()})
+
+
+def _ratios_run(rng):
+    truth = np.array([10, 8, 5, 2])
+    res = _one_way(rng, [7, 10, 14, 20], truth, np.array([3, 2, 1, 0.7])).hetanova.fit("y ~ C(g)")
+    pairs = res.pairwise(scale="ratio").summary_frame()
+    first, second = pairs[["group1", "group2"]].to_numpy(int).T
+    before = rng.normal(10, 3, 8)
+    paired = pd.DataFrame({0: before, 1: 1.5 * before + rng.normal(0, 2, 8)})
+    fold = paired.hetanova.repeated([0, 1], None, "t").contrast([-1, 1], scale="ratio")
+    return {
+        "all pairs": covers(pairs, truth[second] / truth[first]).all(),
+        "contrast": covers(res.contrast([-2, 1, 1, 0], scale="ratio").estimates, 0.65)[0],
+        "eight paired subjects": covers(fold.estimates, 1.5)[0],
+    }
+
+
+def _cohens_d(rng, runs=20_000):
+    """The interval covers when t lies within the middle 95% of its noncentral distribution."""
+    rows = {}
+    for nobs, sds in [
+        ((3, 3), (1, 1)), ((5, 5), (1, 3)), ((20, 20), (1, 2)), ((5, 40), (3, 1)),
+        ((5, 40), (1, 3)), ((3, 30), (2, 1)), ((50, 500), (1, 2)),
+    ]:  # fmt: skip
+        n, variances = np.array(nobs), np.square(sds)
+        drawn = variances * rng.chisquare(n - 1, (runs, 2)) / (n - 1)
+        se = np.sqrt((drawn / n).sum(1))
+        df = se**4 / ((drawn / n) ** 2 / (n - 1)).sum(1)
+        rows[f"sizes {nobs}, SDs {sds}"] = row = {}
+        for d in (0, 0.8, 3):
+            t = rng.normal(d * np.sqrt(variances.mean()), np.sqrt((variances / n).sum()), runs) / se
+            shift = d * np.sqrt(drawn.mean(1)) / se
+            hits = np.abs(scipy.stats.nct.cdf(t, df, shift) - 0.5) < 0.475
+            for run in range(20):
+                limits = [noncentrality(t[run], df[run], area) for area in (0.975, 0.025)]
+                assert covered(limits, shift[run]) == hits[run]
+            row[f"d = {d}"] = hits.mean()
+    show(f"Cohen's d, {runs:,} runs", rows)
+
+
 def rates():
     """The classic test's size and power are known exactly when the variances are equal."""
     hits, critical = [], scipy.stats.f.isf(ALPHA, 1, 18)
@@ -264,7 +452,8 @@ def rates():
 
 
 if __name__ == "__main__":
-    parts = effects, terms, random, means, directed, ranks, linear, repeated, rates
+    warnings.simplefilter("ignore", ha.HetanovaWarning)
+    parts = effects, terms, random, means, directed, ranks, linear, repeated, ratios, rates
     parts = {part.__name__: part for part in parts}
     RUNS = next((int(word) for word in sys.argv[1:] if word.isdigit()), RUNS)
     for chosen in [word for word in sys.argv[1:] if not word.isdigit()] or parts:

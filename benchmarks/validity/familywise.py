@@ -1,9 +1,20 @@
-"""The family-wise error of the pairwise procedures when all means are equal."""
+"""How often the pairwise procedures find a difference when all the means are equal.
+
+With the argument "small", it sets "moderated" beside Tukey's and Games and Howell's procedures in
+small groups of equal size, with their power.
+"""
+
+import itertools
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
+import scipy
 
 import hetanova as ha
+from hetanova.inference.maxima import studentized_range
+from hetanova.inference.moderation import moderated_variances
 
 RUNS, BATCH = 2000, 250
 DESIGNS = {
@@ -30,10 +41,55 @@ def error_rate(nobs, variances, method, control):
     return errors / RUNS
 
 
-if __name__ == "__main__":
+def every_procedure():
     print(f"{RUNS:,} experiments at alpha 0.05: all pairs, then each against the first")
     for name, design in DESIGNS.items():
         print(name)
         for method in METHODS:
             rates = (error_rate(*design, method, control) for control in (None, 0))
             print(f"  {method}:", *(f"{rate:.3f}" for rate in rates), flush=True)
+
+
+def least_gaps(method, variances, n):
+    """Give each pair's least significant difference in a batch, which must equal the library's."""
+    k, given = variances.shape[1], variances
+    df, first, second = np.full(variances.shape, n - 1.0), *np.triu_indices(k, 1)
+    if method == "moderated":
+        variances, df = moderated_variances(variances, df)
+    elif method == "tukey":
+        variances, df = variances.mean(1, keepdims=True) + 0 * df, df * k
+    total, spread = variances[:, first] + variances[:, second], variances**2 / df
+    df = np.minimum(total**2 / (spread[:, first] + spread[:, second]), k * (n - 1))
+    grid = np.geomspace(n - 1, k * (n - 1), 60)
+    gaps = np.interp(df, grid, studentized_range(k).isf(0.05, grid)) * np.sqrt(total / n)
+    table = ha.HetANOVA.from_summary(np.zeros(k), given[0], n).fit().pairwise(method)
+    np.testing.assert_allclose(gaps[0], table.summary_frame()["ci_high"], rtol=2e-3)
+    return gaps
+
+
+def small_groups(runs=10_000):
+    """Power is the chance of finding the widest pair, where the classic F has a power of 0.8."""
+    rng, rows = np.random.default_rng(0), {}
+    for k, n in itertools.product((3, 5, 8, 12, 20), (3, 4, 6)):
+        first, second = np.triu_indices(k, 1)
+        errors, squares = rng.normal(0, n**-0.5, (runs, k)), rng.chisquare(n - 1, (runs, k))
+        df = k - 1, k * (n - 1)
+        shift = scipy.special.ncfdtrinc(*df, 0.2, scipy.stats.f.isf(0.05, *df))
+        rows[f"{k} x {n}"] = row = {}
+        for method in ("tukey", "games_howell", "moderated"):
+            for name, sds in {"3 to 1": np.linspace(3, 1, k), "equal": np.ones(k)}.items():
+                gaps, means = least_gaps(method, sds**2 * squares / (n - 1), n), errors * sds
+                row[method, name] = (abs(means[:, first] - means[:, second]) > gaps).any(1).mean()
+            for name, pattern in {"one off": np.arange(k) == k - 1, "spread": np.arange(k)}.items():
+                widest = np.sqrt(shift / (n * k * np.var(pattern))) * pattern[-1]
+                row[method, name] = (widest + errors[:, -1] - errors[:, 0] > gaps[:, k - 2]).mean()
+    table = pd.DataFrame(rows).T
+    for name in ("one off", "spread"):
+        table["power kept", name] = table["moderated", name] / table["tukey", name]
+    print(f"Size by the SDs, and power by the means, in {runs:,} experiments")
+    print(table.to_string(float_format="%.3f"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ha.HetanovaWarning)
+    small_groups() if "small" in sys.argv else every_procedure()

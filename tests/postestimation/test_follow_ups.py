@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from statsmodels.multivariate.manova import MANOVA
 from statsmodels.stats.multitest import multipletests
 
 import hetanova as ha
@@ -147,3 +148,10 @@ def test_a_contrast_of_very_many_groups_needs_no_square_matrix():
     means = np.arange(5000.0)
     res = ha.HetANOVA.from_summary(means, sds=2, nobs=8).fit()
     assert res.contrast({7: 1, 3: -1}).estimates.iloc[0, :2].tolist() == close([4, 1])
+
+
+def test_the_table_of_a_manova_ends_with_its_own_statistic():
+    cars = dataset("mtcars_wide")
+    table = cars.hetanova.manova(["mpg", "wt"], "cyl", "pillai").anova_table()
+    peer = MANOVA.from_formula("mpg + wt ~ C(cyl)", cars).mv_test()["C(cyl)"]["stat"]
+    assert table.iloc[0, -1] == close(peer.loc["Pillai's trace", "Value"])

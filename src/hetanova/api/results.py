@@ -79,9 +79,14 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
 
     @property
     def groups(self) -> pd.DataFrame:
-        """Each group's `nobs`, `mean` and `sd`; if its rows are independent, `se` and limits."""
+        """Each group's `nobs`, `mean`, `sd`, `se`, `ci_low` and `ci_high`.
+
+        With random terms or clusters the last three are NaN; `marginal_means` has the right ones.
+        """
         table = self._fit.dataset.stats.describe()
-        return table[["nobs", "mean", "sd"]] if self._fit.design.subject_columns else table
+        if self._fit.estimation.clusters:
+            table[["se", "ci_low", "ci_high"]] = float("nan")
+        return table
 
     @property
     def variances(self) -> pd.DataFrame:
@@ -132,6 +137,7 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         DataFrame
             Indexed by term, with `statistic`, `df_num`, `df_denom`, `pvalue` and `note`, and
             `mc_stderr` if simulated. A term that cannot be tested is NaN, and its note says why.
+            "pillai" and "wilks" add their own statistic as a last column.
 
         Examples
         --------
@@ -143,7 +149,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         >>> res.anova_table()["pvalue"].round(3).to_dict()
         {'a': 0.022, 'b': 0.022, 'a:b': 0.142}
         """
-        return terms.anova_table(self._fit.with_method(method, options), terms.read_type(typ))
+        fit = self._fit.with_method(method, options)
+        return terms.anova_table(fit, terms.read_type(typ), multivariate=True)
 
     @entry_point
     def marginal_means(

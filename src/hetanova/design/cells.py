@@ -153,7 +153,11 @@ class CellDesign(Design, tag="cell_design"):
         if typ < 3:
             require_sizes(self.dataset.group_moments, "A hypothesis of type I or II")
         nobs = self.dataset.group_moments.nobs
-        return factorial_hypotheses(self.grouping, self.terms, nobs, typ, grand_mean)
+        hypotheses = factorial_hypotheses(self.grouping, self.terms, nobs, typ, grand_mean)
+        for term in self.terms:
+            if term.factors and (notes := self.nesting_diagnostics(term.factors)):
+                hypotheses[term.name] = hypotheses[term.name]._replace(notes=tuple(notes))
+        return hypotheses
 
     def margin(
         self, positions: Sequence[int], at: Mapping[Any, Any] | None = None, weights: str = "equal"

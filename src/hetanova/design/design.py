@@ -9,13 +9,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Grouping
 from hetanova.data.response import as_floats
 from hetanova.data.subject_ids import SubjectIds
 from hetanova.design.hypothesis import Hypothesis, without_residue
-from hetanova.diagnostic import Diagnostic
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError
 from hetanova.formula.formula import Term
 from hetanova.storage import Record
@@ -127,13 +128,50 @@ class Design(ABC):
         frame = pd.DataFrame({name: self.dataset.column(name) for name in self.subject_columns})
         return SubjectIds(frame, [*self.subject_columns]).codes
 
+    @property
+    def nested_by_labels(self) -> Sequence[frozenset[int]]:
+        """For each factor, those whose level its own decides, as a mouse decides its treatment."""
+        return [frozenset()] * len(self.grouping.factors)
+
     def nesting(self, term: Term) -> tuple[list[Any], list[Any]] | None:
         """Name the inner and the outer factors of a term such as a:b in ``a / b``."""
-        return None
+        inner = self._inner_factors(term)
+        if not inner or len(inner) == len(term.factors):
+            return None
+        names = self.grouping.names
+        return [names[f] for f in inner], [names[f] for f in term.factors if f not in inner]
+
+    def _inner_factors(self, term: Term) -> list[int]:
+        """Find the factors that the labels nest in the term's others, or else the formula does."""
+        factors = {*term.factors}
+        if term.covariates or len(factors) < 2:
+            return []
+        known = [{*other.factors} for other in self.terms if not other.covariates]
+        by_labels = [f for f in term.factors if self.nested_by_labels[f] & factors]
+        return by_labels or [f for f in term.factors if factors - {f} in known]
 
     def nesting_diagnostics(self, positions: Collection[int]) -> list[Diagnostic]:
-        """Say if a comparison of these factors' levels rests on fixed units nested in them."""
-        return []
+        """Say so if a fixed factor is nested in the factors that are compared."""
+        names, compared = self.grouping.names, {*positions}
+        # Each inner factor's outer ones, and how a random term would name its units.
+        nests = {
+            f: (outer, str(names[f])) for f, outer in enumerate(self.nested_by_labels) if outer
+        }
+        for term in self.terms:
+            if self.nesting(term) is not None and len(inner := self._inner_factors(term)) == 1:
+                unit = ":".join(str(names[f]) for f in term.factors)
+                nests.setdefault(inner[0], (frozenset(term.factors) - {*inner}, unit))
+        nests = {f: nest for f, nest in nests.items() if nest[0] & compared and f not in compared}
+        if not nests or not compared <= set().union(*(outer for outer, _ in nests.values())):
+            return []
+        random = " + ".join(f"(1 | {unit})" for _, unit in nests.values())
+        text = (
+            f"The levels of {listing(names[f] for f in nests)} are nested in "
+            f"{listing(names[f] for f in positions)} and are taken as fixed, so this result speaks "
+            "of those levels only. If they are a sample, such as subjects or litters, take them "
+            f"out of the fixed terms and add {random} to the formula."
+        )
+        return [Diagnostic("nested_factor", text, Severity.CAUTION)]
 
     def grand_mean(self) -> Hypothesis:
         """State that the levels' unweighted average is zero."""

@@ -23,7 +23,7 @@ from hetanova.design.hypothesis import (
     without_residue,
 )
 from hetanova.design.strata import ReferenceGrid, Strata
-from hetanova.diagnostic import Diagnostic
+from hetanova.diagnostic import Diagnostic, with_code
 from hetanova.errors import HetanovaError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.fit import Fit
@@ -190,7 +190,8 @@ def _test(
         columns, cautions = _as_fieller(fit, top, matrix, columns, level, sign, asked.alpha)
         notes += cautions
     notes += filter(None, fit.row_diagnostics(hypothesis.matrix))
-    notes += skew_notes(fit, matrix, not np.isnan(fit.paired_sds(matrix)).all())
+    if not with_code(test.notes, "skew"):
+        notes += skew_notes(fit, matrix, not np.isnan(fit.paired_sds(matrix)).all())
     pvalue = test.pvalue
     if sign:
         pvalue, note = _one_sided(pvalue, columns["statistic"], asked.alternative)

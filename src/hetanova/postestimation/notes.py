@@ -29,7 +29,8 @@ def not_of_ranks(fit: Fit, subject: str, advice: str = "") -> list[Diagnostic]:
 def skew_notes(fit: Fit, matrix: Array, is_paired: bool) -> list[Diagnostic]:
     """Say if plain skew can raise the error rate of these comparisons of means."""
     dataset = fit.dataset
-    must_fetch = dataset.has_rows and not dataset.holds_rows
+    # A frame of another engine is not fetched for this. Subjects are always in memory.
+    must_fetch = dataset.has_rows and not dataset.holds_rows and fit.counts.unit == "row"
     if fit.estimation.estimand != "mean" or must_fetch or fit.counts.nobs > _MOST_ROWS_FOR_SKEW:
         return []
     return pair_skew_notes(fit.skew(matrix), "The paired differences" if is_paired else "The data")

@@ -277,13 +277,15 @@ class RandomEffectsResult(Stored, Summarized, tag="random_effects"):
         }
         return pd.DataFrame.from_dict(rows, "index", columns=columns)
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(self, *, ax: Axes | None = None, caption: bool = True) -> Axes:
         """Draw a forest plot.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, a new figure sized to fit.
+        caption : bool
+            False leaves out the text beneath the axes.
 
         Returns
         -------
@@ -306,6 +308,7 @@ class RandomEffectsResult(Stored, Summarized, tag="random_effects"):
             f"{what}, {apa.percent(1 - self.alpha)} interval",
             ax,
             prediction=self.prediction_interval,
+            caption=caption,
         )
 
 

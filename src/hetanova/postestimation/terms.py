@@ -77,11 +77,14 @@ def _n_parts(name: str) -> int:
     return count
 
 
-def anova_table(fit: Fit, typ: int) -> pd.DataFrame:
-    """Tabulate the terms' tests."""
+def anova_table(fit: Fit, typ: int, multivariate: bool = False) -> pd.DataFrame:
+    """Tabulate the terms' tests. `multivariate` ends with a statistic such as Pillai's trace."""
     tests = term_tests(fit, typ)
     names = pd.Index(list(tests), dtype=str, name="term")
     table = tests_frame(fit, [test for test, _ in tests.values()], names)
+    for row, (test, _) in zip(names, tests.values(), strict=True):
+        if multivariate and test._multivariate:
+            table.loc[row, test._multivariate[0]] = test._multivariate[1]
     design = fit.design
     return described(table, typ=None if design.is_one_way else typ, nested=nested(design) or None)
 

@@ -10,7 +10,7 @@ import numpy as np
 from hetanova.arrays import Array
 from hetanova.diagnostic import Diagnostic
 from hetanova.diagnostics.pairs import auto_procedure, family_notes
-from hetanova.diagnostics.wording import chosen, liberal
+from hetanova.diagnostics.wording import MARGIN, liberal
 from hetanova.inference.maxima import many_to_one, maximum_modulus, studentized_range
 from hetanova.postestimation.pairs.family import Family
 from hetanova.postestimation.pairs.procedures import PROCEDURES
@@ -18,6 +18,7 @@ from hetanova.postestimation.pairs.procedures import PROCEDURES
 # Paired comparisons hold their level once their df reach this multiple of the root of their number.
 _SAFE_PAIRED_DF = {"games_howell": 3.8, "dunnett_t3": 1.9}
 _NUMBERS_TO_DRAW = 2e6
+_DEFAULT = "games_howell"
 
 
 def _barred(family: Family) -> list[str]:
@@ -31,16 +32,22 @@ def _barred(family: Family) -> list[str]:
 
 def choose_procedure(families: Sequence[Family], sides: int) -> tuple[str, Diagnostic]:
     """Choose one procedure for the table, from the sizes of the family that has the smallest."""
+    if any(
+        _paired_notes(family, family.differences.se > 0, _DEFAULT, sides) for family in families
+    ):
+        text = "'auto' chose 'welch_t', because the subjects are too few for so many paired tests."
+        return "welch_t", Diagnostic("auto", text, method="welch_t")
     designs = []
     for family in families:
-        if (groups := family.groups()) is None:
-            return "welch_t", chosen("welch_t", "welch_t", None)
-        nobs, rows = groups[0].nobs, groups[1]
-        # An adjusted mean's df depend on the variances, which must have no say.
-        if family.fit.groups is None:
-            nobs = np.ceil((family.stratum.members > 0) @ family.fit.dataset.group_moments.nobs)
-            nobs = np.maximum(nobs, 2)
-        designs.append((np.mean(1 / nobs[rows.any(0)]), nobs, rows, family))
+        if (groups := family.groups()) is not None:
+            nobs, rows = groups[0].nobs, groups[1]
+            if family.fit.groups is None:
+                # An adjusted mean's df depend on the variances, which must have no say.
+                sizes = (family.stratum.members > 0) @ family.fit.dataset.group_moments.nobs
+                nobs = np.maximum(sizes, 2)
+            designs.append((np.mean(1 / nobs[rows.any(0)]), nobs, rows, family))
+    if not designs:
+        return _DEFAULT, Diagnostic("auto", f"'auto' chose {_DEFAULT!r}.", method=_DEFAULT)
     _, nobs, rows, family = max(designs, key=lambda design: design[0])
     return auto_procedure(nobs, rows, family.first, family.second, sides, _barred(family))
 
@@ -52,20 +59,25 @@ def level_notes(
     if (groups := family.groups()) is not None:
         first, second = family.first[tested], family.second[tested]
         return family_notes(method, *groups, first, second, sides, adjusted, _barred(family))
-    count = int(tested.sum())
-    if count < 2 or not family.is_paired or method not in _SAFE_PAIRED_DF:
+    return _paired_notes(family, tested, method, sides)
+
+
+def _paired_notes(family: Family, tested: Array, method: str, sides: int) -> list[Diagnostic]:
+    """Judge paired differences, each of which has an error of its own."""
+    if tested.sum() < 2 or method not in _SAFE_PAIRED_DF or not family.is_paired:
         return []
     df = float(np.median(family.differences.df[tested]))
-    if df >= _SAFE_PAIRED_DF[method] * np.sqrt(count):
+    if df >= _SAFE_PAIRED_DF[method] * np.sqrt(tested.sum()):
         return []
     design = len(family.stratum.labels), max(round(df), 1), family.control is not None, sides
     return liberal(
         repr(method),
         _paired_size(method, *design),
         when="if all the paired differences vary alike",
-        advice="'welch_t', here the paired t-test with Holm's adjustment, holds its level.",
-        of="data sets without any difference",
-        margin=0.01,
+        better="welch_t",
+        advice="Here it is the paired t-test with Holm's adjustment.",
+        familywise=True,
+        margin=MARGIN,
     )
 
 

@@ -19,6 +19,7 @@ from hetanova.progress import progress_bar
 
 _MOST_NUMBERS_AT_ONCE = 2**21
 _MOST_WORK = 5e10
+_ALIKE = np.log(1.4)
 
 
 class Levels(NamedTuple):
@@ -96,8 +97,13 @@ class Family:
             return self.fit.groups.moments, self.stratum.rows
         if self.is_paired or self.fit.method.pools:
             return None
-        # An adjusted mean stands in as a group whose mean is as precise, on as many df.
+        # An adjusted mean stands in as a group whose mean is as precise, on as many df. That
+        # fails if the levels share much of their error or of its estimate, as in blocks.
         means, variances, df, _ = self.levels
+        apart = np.array(self.levels.differences(self.first, self.second, share_df=False)[1:])
+        ratios = (np.array(self.differences[1:]) / apart)[:, (apart > 0).all(0)]
+        if not ratios.size or np.abs(np.log(np.median(ratios, 1))).max() > _ALIKE:
+            return None
         nobs = np.where(variances > 0, np.clip(df, 1, 1e9) + 1, 1)
         return Moments(nobs, means, np.nan_to_num(variances) * nobs), np.eye(len(nobs))
 

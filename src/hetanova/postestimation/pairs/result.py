@@ -292,13 +292,15 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         notes = [*filter(None, [direction, wording.intervals]), *self.notes, *self._obstacles()]
         return Report(wording.heading, facts, [table], notes).summary()
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(self, *, ax: Axes | None = None, caption: bool = True) -> Axes:
         """Draw each difference with its interval. Past 36 pairs, draw them as a grid.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, a new figure sized to fit.
+        caption : bool
+            False leaves out the text beneath the axes.
 
         Returns
         -------
@@ -319,7 +321,7 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         sentences = [f"{wording.procedure}.", *wording.caveats, *figure_cautions(self.notes)]
         return plot_pairs(
             self._frame, list(labels), ax, what=wording.quantity, ratio=self._ratio,
-            factor=wording.factors[-1],
+            factor=wording.factors[-1], caption=caption,
             procedure=" ".join(sentences),
             bars=f"{apa.percent(1 - self.alpha)} {wording.interval_kind}",
         )  # fmt: skip
