@@ -24,7 +24,7 @@ from hetanova.inference.wald import Contrast
 from hetanova.oneway.methods import METHODS
 
 # After Welch's test, "auto" tries these published ones in turn.
-_AUTO_FOR_ALL = "mehrotra", "adjusted_welch", "kenward_roger"
+_AUTO_FOR_ALL = "mehrotra", "adjusted_welch"
 _AUTO_FOR_TERMS = "anova_type", "kenward_roger"
 # A note names the first of these that is sound at the design.
 _SAFER = "welch", AUTO, "moderated", "profile", "anova_type", "kenward_roger"

@@ -18,6 +18,8 @@ from hetanova.diagnostics.wording import (
 
 # A test loses much power if it keeps less than this share, while another gains this much more.
 _LOSES_MUCH, _WORTHWHILE = 0.8, 0.125
+# What "auto" takes keeps clear of being nearly blind.
+_AUTO_KEEPS = BLIND + 0.05
 
 
 class Judge(NamedTuple):
@@ -76,14 +78,15 @@ class Judge(NamedTuple):
             return [self.size(name, variances) for variances in cases]
 
         def distance(name: str) -> float:
-            # Having next to no power is as bad as being twice as liberal.
-            is_powerless = self.kept_power(name) < POWERLESS
-            return sum(max(size, 0.05) for size in sizes(name)) * (1 + is_powerless)
+            # Having next to no power is as bad as being twice as liberal, and little a third.
+            kept = self.kept_power(name)
+            penalty = 2 if kept < POWERLESS else 4 / 3 if kept < _AUTO_KEEPS else 1
+            return sum(max(size, 0.05) for size in sizes(name)) * penalty
 
         name = default
         if not self._holds(default, cases):
             sound = (
-                other for other in others if self._is_sound(other, BLIND, cases[:1], cases[1:])
+                other for other in others if self._is_sound(other, _AUTO_KEEPS, cases[:1], cases[1:])
             )
             name = next(sound, "") or min([default, *others], key=distance)
         # The default's first failure is reason enough, and spares the other simulations.
