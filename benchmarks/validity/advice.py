@@ -4,7 +4,10 @@ Advice matters only in the samples where the candidate tests disagree, so it is 
 of those, and the rest is counted on many more. Where nothing is recommended, the user runs the
 test that the note calls the safest. Only the first choices are simulated, since no other test is
 recommended beside them. `unadvised` is the share of those samples with no recommendation.
+An argument such as `normal` keeps the designs of one shape.
 """
+
+import sys
 
 import numpy as np
 import pandas as pd
@@ -65,6 +68,8 @@ def procedure_size(nobs, sds, shape, cases, n_runs=4000, samples=20_000):
 
 if __name__ == "__main__":
     for name, design in DESIGNS.items():
+        if not name.startswith("".join(sys.argv[1:])):
+            continue
         # The tests disagree most on lognormal data, so those designs need more cases.
         found = pd.Series(procedure_size(*design, 200 if design[2] is LOGNORMAL else 30))
         print(f"{name}:", found.round(3).to_dict(), flush=True)

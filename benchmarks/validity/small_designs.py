@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+import block_size
 import hetanova as ha
 from hetanova.diagnostics.advice import AUTO_TEST, auto_method
-from hetanova.diagnostics.linear_simulation import DenseModel
 from hetanova.diagnostics.pairs import auto_procedure
 from hetanova.oneway.methods import METHODS
 from true_sizes import Design, critical_values, draw_moments, rejected_pairs, sizes
@@ -95,23 +95,12 @@ def pairs(rng):
         )
 
 
-def blocks(rng):
+def blocks(_):
     row("Treatments x blocks", "classic", "the default")
-    for k, n in (4, 4), (6, 4), (12, 3), (20, 3), (30, 2):
-        t, b = np.indices((k, n)).reshape(2, -1)
-        x = np.column_stack([np.eye(k)[t][:, 1:], np.eye(n)[b]])
-        model, noise = DenseModel(x, np.eye(x.shape[1])[: k - 1]), rng.normal(size=(RUNS, k * n))
-        # The batch has to be the test that a user gets.
-        fit = pd.DataFrame({"y": noise[0], "t": t, "b": b}).hetanova.fit("y ~ C(t) + C(b)")
-        own = fit.anova_table()["pvalue"].iloc[0]
-        np.testing.assert_allclose(model.pvalues(noise[:1], "anova_type"), own, rtol=1e-6)
-        cases = [noise * np.sqrt(v)[t] for v in variances_of(k)]
-        cases += [noise + m[t] for m in alternatives(np.full(k, n), (k - 1) * (n - 1))]
-        found = [
-            [(model.pvalues(y, name) <= 0.05).mean() for y in cases]
-            for name in ("classic", "anova_type")
-        ]
-        row(f"{k} x {n}", *(cell(rates[:3], rates[3:]) for rates in found))
+    for title in "4 x 4", "6 x 4", "12 x 3", "20 x 3", "30 x 2":
+        study = block_size.Study(*block_size.DESIGNS[title])
+        rates = np.array([study.terms(sds, 400) for sds in study.spreads()])
+        row(title, *(cell(rates[:, 0, test], [rates[0, 1, test]]) for test in range(2)))
 
 
 def random_designs(rng):

@@ -39,15 +39,11 @@ _MOST_GROUPS_AT_FULL_RUNS = 20
 
 def first_choices(nobs: Array) -> list[str]:
     """List the tests that may be recommended at these sizes, in order. None is nearly blind."""
-    names = ["welch", "profile", auto_method(nobs)[0].name, "moderated", FOR_SKEW]
-    if unlike_sizes(nobs)[1]:
-        names.remove("moderated")
-    # The test for skew is the profile test on symmetric data, and slower to simulate.
-    return [
-        name
-        for name in dict.fromkeys(names)
-        if not is_blind("profile" if name == FOR_SKEW else name, nobs)
-    ]
+    names = ["welch", "profile", FOR_SKEW]
+    # The test for skew is the profile test on symmetric data, so the two are blind together.
+    if is_blind("profile", nobs):
+        names = ["welch", auto_method(nobs)[0].name, *["moderated"] * (not unlike_sizes(nobs)[1])]
+    return [name for name in dict.fromkeys(names) if name == FOR_SKEW or not is_blind(name, nobs)]
 
 
 def size_table(
