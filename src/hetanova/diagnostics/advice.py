@@ -134,7 +134,8 @@ def hypothesis_notes(
         if not (may_lack_power or severity_of_size(pooled + wording.MARGIN)):
             return []
     whole = nobs if untrimmed is None else untrimmed
-    trim = float(((whole - nobs) / whole).max()) / 2
+    # The largest share that was trimmed from any group trims each of them just as it was.
+    trim = float(((whole - nobs) / whole).max(initial=0)) / 2
     design = GroupDesign(whole, contrast, trim and trim + 1e-9)
     if len(design.nobs) < 2 and pooled is None:
         return []

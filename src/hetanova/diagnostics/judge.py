@@ -85,9 +85,8 @@ class Judge(NamedTuple):
 
         name = default
         if not self._holds(default, cases):
-            sound = (
-                other for other in others if self._is_sound(other, _AUTO_KEEPS, cases[:1], cases[1:])
-            )
+            equal, unequal = cases[:1], cases[1:]
+            sound = (one for one in others if self._is_sound(one, _AUTO_KEEPS, equal, unequal))
             name = next(sound, "") or min([default, *others], key=distance)
         # The default's first failure is reason enough, and spares the other simulations.
         failures = (self.size(default, variances) for variances in cases)
