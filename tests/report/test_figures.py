@@ -202,6 +202,15 @@ def test_letters_leave_the_axis_free_to_become_logarithmic():
     assert 0.5 < ax.get_ylim()[0] < 1
 
 
+def test_a_caption_says_where_the_comparisons_were_made():
+    res = pd.read_csv(ROOT / "examples/data/anorexia.csv").hetanova.fit("after ~ therapy * before")
+    heavy = res.pairwise(term="therapy", at={"before": 90})
+    assert re.findall(r"before = (\d+)", res.plot(letters=heavy).get_label()) == ["90"]
+    assert re.findall(r"before = (\d+)", res.plot(brackets=heavy).get_label()) == ["82", "90"]
+    with refused("compare slopes"):
+        res.plot(brackets=res.pairwise(term="therapy", slope="before"))
+
+
 def test_manova_draws_each_responses_brackets_in_its_own_panel():
     res = pd.read_csv(ROOT / "examples/data/mtcars_wide.csv").hetanova.manova(["mpg", "wt"], "cyl")
     panels = res.plot(kind="box", brackets=res.pairwise()).figure.axes

@@ -62,7 +62,7 @@ def means(fit: Fit, positions: Sequence[int], figure: MeansFigure, error: str, a
     marks = _MARKS[kind] if figure.has_points or kind != "points" else "Points"
     marks = "Joined symbols" if figure.is_joined else marks
     text = f"{marks} are {estimates}{_averaged(fit, positions)}, and error bars are {bars[error]}."
-    return " ".join(filter(None, [_SHAPES.get(kind), text, held(fit)]))
+    return " ".join(filter(None, [_SHAPES.get(kind), text, held(fit, "The means are taken")]))
 
 
 def lines(fit: Fit, positions: Sequence[int], alpha: float) -> str:
@@ -71,10 +71,10 @@ def lines(fit: Fit, positions: Sequence[int], alpha: float) -> str:
     return f"Lines are the fitted means{_averaged(fit, positions)}, and {bands}."
 
 
-def held(fit: Fit) -> str:
+def held(fit: Fit, subject: str) -> str:
     """Say where the covariates were held."""
     values = [f"{apa.variable_name(name)} = {at:.4g}" for name, at in fit.design.covariates.items()]
-    return f"Groups are compared at {apa.series(values)}." if values else ""
+    return f"{subject} at {apa.series(values)}." if values else ""
 
 
 def _averaged(fit: Fit, positions: Sequence[int]) -> str:

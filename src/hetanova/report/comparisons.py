@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from hetanova.arguments import listing
+from hetanova.diagnostic import with_code
 from hetanova.errors import HetanovaError
 from hetanova.fits.fit import Fit
 from hetanova.postestimation.pairs.pairwise import pairwise
@@ -34,10 +35,17 @@ def _mismatch(argument: str, table: pd.DataFrame) -> HetanovaError:
     )
 
 
+def _grid_words(pairs: bool | PairwiseResult | None) -> str:
+    """Say where the user's own comparisons were made, which `at=` may part from what is drawn."""
+    notes = with_code(pairs.notes, "reference_grid") if isinstance(pairs, PairwiseResult) else []
+    return f" For the comparisons: {' '.join(notes)}" if notes else ""
+
+
 def with_letters(
     fit: Fit, table: pd.DataFrame, positions: list[int], pairs: bool | PairwiseResult, alpha: float
 ) -> tuple[pd.DataFrame, str]:
     """Add a column of letters to the table, and give the words that explain them."""
+    where = _grid_words(pairs)
     if not isinstance(pairs, PairwiseResult):
         if not pairs or len(table) > _MOST_LETTERED_GROUPS:
             return table, ""
@@ -45,7 +53,7 @@ def with_letters(
     key = letter_key(pairs)
     if key.response != fit.dataset.response or key.letters.index.tolist() != table.index.tolist():
         raise _mismatch("letters", table)
-    return table.assign(letters=key.letters.to_numpy()), key.caption
+    return table.assign(letters=key.letters.to_numpy()), key.caption + where
 
 
 def bracketed_pairs(
@@ -57,10 +65,15 @@ def bracketed_pairs(
     alpha: float,
 ) -> tuple[list[Bracket], str]:
     """Give the brackets, by rows of the table, and the words that explain them."""
+    where = _grid_words(pairs)
     if not isinstance(pairs, PairwiseResult):
         if not pairs:
             return [], ""
         pairs = _comparisons(fit, positions, alpha)
+    if pairs._estimand == "slope":
+        raise HetanovaError(
+            "Brackets stand over means, and these pairs compare slopes. Pass them as letters=."
+        )
     key, rows = bracket_key(pairs), {label: row for row, label in enumerate(table.index)}
     is_known = all(label in rows for label in [*key.pairs["first"], *key.pairs["second"]])
     if key.response != fit.dataset.response or key.factors != table.index.names or not is_known:
@@ -89,5 +102,5 @@ def bracketed_pairs(
         ].itertuples(index=False)
     ]
     return brackets, captions.brackets(
-        key.caption, pairs.alpha, stars and bool(brackets), is_complete
+        key.caption + where, pairs.alpha, stars and bool(brackets), is_complete
     )

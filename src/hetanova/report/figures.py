@@ -254,7 +254,8 @@ def _plot_lines(
         if "letters" in table:
             named = zip(legend.labels, table["letters"].iloc[rows], strict=True)
             legend = legend._replace(labels=[f"{n} ({k})" if pd.notna(k) else n for n, k in named])
-            words = f"Letters are in parentheses. {words} {captions.held(fit)}"
+            where = captions.held(fit, "Groups are compared") * (options.letters is True)
+            words = f"Letters are in parentheses. {words} {where}"
     lines, (paths, on_paths) = (
         [],
         _by_subject(fit, group=codes, x=x) if options.subjects else (None, ""),
