@@ -111,6 +111,7 @@ def test_a_mistyped_id_warns():
         (RATS, LITTERS, {"rng": 1}, "rng= cannot"),
         (RATS, LITTERS, {"subject": "litter"}, "either random terms or"),
         (CHICKS.query("day < 15"), f"{GROWTH} + (day | chick)", {}, r"Try \(1 \| chick\) in"),
+        (CHICKS.assign(day=[7, *CHICKS["day"][1:]]), GROWTH, WITHIN, "1 of the subjects had .* 7"),
         (CHICKS, GROWTH, {"subject": "chick"}, "needs both"),
         (CHICKS, GROWTH, WITHIN | {"covariance": "toeplitz"}, "'ar1'"),
         (CHICKS, GROWTH, WITHIN | {"variance_by": "day"}, "groups of subjects"),

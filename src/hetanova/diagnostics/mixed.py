@@ -214,9 +214,9 @@ def _missing_stratum(
         size = scipy.special.chdtrc(n_levels - 1, (n_levels - 1) * critical / ratio)
         yield Diagnostic(
             "missing_stratum",
-            f"Rows that share both {source.name!r} and {name!r} are more alike than this model "
-            f"allows, so p-values for {name!r} are too small. This happens when a treatment is "
-            "given to whole plots, or the IDs restart in each group. Add "
+            f"Rows that share both {source.name!r} and {name!r} seem more alike than this model "
+            f"allows, so p-values for {name!r} may be too small. This happens when a treatment "
+            "is given to whole plots, or the IDs restart in each group. Add "
             f"{RandomSpec((*source.units, name))} to the formula.",
             max(Severity.CAUTION, severity_of_size(size if pvalue < _LEVEL / 10 else 0)),
             variance_ratio=float(ratio),

@@ -149,9 +149,8 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
     def paired_sds(self, matrix: Array) -> Array:
         """Give the SD of each difference within subjects, from the groups' fitted matrices."""
         source, grouping = self.model.sources[0], self.design.grouping
-        if source.occasions is None or {*source.occasions.names, *source.by.names} - {
-            *grouping.names
-        }:
+        factors = {*grouping.names}
+        if source.occasions is None or not factors >= {*source.occasions.names, *source.by.names}:
             return super().paired_sds(matrix)
         weights = self._on_cells(matrix)
         on_occasions = self._summed(weights, grouping.positions(source.occasions.names))

@@ -133,7 +133,12 @@ def _refusal(
             "has only one such unit, the groups are not replicated, and no test can compare them.",
         )
     else:
-        reason = f"Too few units or occasions show the {what} of {listing(names)}."
+        reason = f"There are too few data to estimate the {what} of {listing(names)}."
+    if (occasions := source.occasions) is not None:
+        seen = np.bincount(covariance.occasions)
+        if seen.min() < len(occasions):
+            rare = listing(occasions.labels[place] for place in np.flatnonzero(seen == seen.min()))
+            reason += f" Only {seen.min()} of the subjects had the occasion {rare}."
     for words, simpler in spec.simpler():
         with contextlib.suppress(HetanovaError):
             _solve(CovarianceDesign(covariance.reader.design, simpler), data)
