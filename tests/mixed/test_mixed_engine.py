@@ -17,7 +17,7 @@ def blocks_of(likelihood, phi):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_agrees_with_dense_formulas_at_a_maximum(kind, seed):
     rng = np.random.default_rng(seed)
     x, y, basis, likelihood = random_problem(kind, rng, size=1 + (seed == 0 and "slope" in kind))

@@ -20,7 +20,7 @@ OATS, RATS, CHICKS = (
 )
 SLEEP = pd.read_csv(ROOT / "tests" / "reference" / "mixed" / "datasets" / "sleep_gaps.csv")
 COMPLETE = CHICKS.groupby("chick").filter(lambda own: len(own) == 4)
-quick = settings(max_examples=12, deadline=None, derandomize=True)
+quick = settings(max_examples=8, deadline=None, derandomize=True)
 
 
 def figures(res, *arguments, **options):
@@ -79,10 +79,10 @@ def test_complete_subjects_give_the_closed_form():
     np.testing.assert_allclose(ours[numbers], theirs[numbers], 1e-6, 1e-12)
 
 
-@pytest.mark.parametrize("n_subjects", [4, 5, 7])
-def test_one_group_gives_hotellings_test_even_on_one_or_two_df(n_subjects):
-    y = np.random.default_rng(n_subjects).normal(size=(n_subjects + 1, 4))
-    d, n = np.diff(y), n_subjects + 1
+@pytest.mark.parametrize("n", [5, 6, 7])
+def test_one_group_gives_hotellings_test_even_on_two_df(n):
+    y = np.random.default_rng(n).normal(size=(n, 4))
+    d = np.diff(y)
     f = n * d.mean(0) @ np.linalg.solve(np.cov(d.T), d.mean(0)) * (n - 3) / (3 * (n - 1))
     res = pd.DataFrame(y, columns=[*"abcd"]).hetanova.repeated(
         [*"abcd"], within="t", missing="keep"

@@ -87,7 +87,8 @@ class MixedInference:
             loadings = np.linalg.svd(rows @ solution.root, full_matrices=False)[2]
             return fai_cornelius_outcome(statistic, np.maximum(self._satterthwaite_df(loadings), 1))
         outcome = kenward_roger_outcome(statistic, q, a1, a2, rules=False)
-        if not np.isnan(outcome.pvalue):
+        # On 2 df the scale is 0/0.
+        if outcome.df_denom > 2 + 1e-6:
             is_blind = outcome.statistic * q < _LEAST_SCALE * statistic
             return outcome._replace(notes=((_LITTLE_POWER, is_blind),))
         # Take the nearer of the two cases in which the formulas are exact. A1 / A2 is 1 or more
