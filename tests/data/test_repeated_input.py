@@ -246,7 +246,7 @@ def test_a_visit_that_a_few_subjects_have_is_named_in_the_note():
     assert note.severity == Severity.SEVERE
 
 
-@pytest.mark.parametrize("typed", ["anna", "Anna\u200b", "<b>Anna</b>", "\x1b[32mAnna\x1b[0m"])
+@pytest.mark.parametrize("typed", ["anna", "Anna\u200b", "<b>Anna</b>", "**Anna**", "\x1b[1mAnna"])
 def test_ids_that_look_alike_get_a_warning(typed):
     ids = LONG["id"].astype(str).replace("101", "Anna").mask(LONG.index == 0, typed)
     with pytest.warns(HetanovaWarning, match="look alike but are kept as separate subjects"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -38,9 +38,10 @@ def doubtful_labels(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
         if not has_lone_cells and not _has_stray_punctuation(factor.levels):
             continue
         sizes = _level_sizes(grouping, position, nobs)
+        lone = islice(compress(factor.levels, sizes == 1), _MOST_COMPARED)
         if text := _holds_no_groups(factor, sizes):
             found.append(Diagnostic("not_groups", text, factor=factor.name))
-        elif totals := [*filter(is_total, compress(factor.levels, sizes == 1))]:
+        elif totals := [*filter(is_total, lone)]:
             text = totals_row(factor.name, totals[0])
             found.append(Diagnostic("totals_row", text, Severity.SEVERE, factor=factor.name))
         elif text := _stray_label(factor, sizes):

@@ -22,9 +22,10 @@ from hetanova.storage import Stored
 _FEW_ROWS = 300
 # What pasting leaves around a label: a terminal's colours, markup, and characters of no width.
 _DECORATION = re.compile(
-    r"\x1b\[[0-9;]*m|</?(?:[biu]|em|strong|span|br)>|&nbsp;|^\*\*(?=\w)|(?<=\w)\*\*$"
+    r"\x1b\[[0-9;]*m|</?(?:[biu]|em|strong|span|br)>|&nbsp;|\*\*([\w ]+)\*\*"
     r"|[\x00\xad\u200b-\u200f\u2060\ufeff]"
 )
+_JOINT = "\x01"
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "overall"}
 
 
@@ -254,21 +255,28 @@ def warn_of_lookalike_labels(name: Any, labels: list[Any], unit: str) -> None:
 
 
 def _lookalikes(labels: list[Any]) -> list[list[Any]]:
-    if str not in set(map(type, labels)) or len(set(map(_spelling, labels))) == len(labels):
+    if str not in set(map(type, labels)):
         return []
-    spellings: dict[str, list[Any]] = {}
-    for label in labels:
-        spellings.setdefault(_spelling(label), []).append(label)
-    return [alike for alike in spellings.values() if len(alike) > 1]
+    spellings = _spellings(labels)
+    if len(set(spellings)) == len(labels):
+        return []
+    found: dict[str, list[Any]] = {}
+    for label, spelling in zip(labels, spellings, strict=True):
+        found.setdefault(spelling, []).append(label)
+    return [alike for alike in found.values() if len(alike) > 1]
 
 
-def _spelling(label: Any) -> str:
-    text = str(label)
-    if not (text.isascii() and text.isalnum()):
-        text = " ".join(_DECORATION.sub("", unicodedata.normalize("NFKC", text)).split())
-    return text.casefold()
+def _spellings(labels: list[Any]) -> list[str]:
+    """Reduce the labels to what a reader sees. Thousands are cleaned fastest as one text."""
+    text = _JOINT.join(map(str, labels))
+    if text.count(_JOINT) >= len(labels):
+        text = _JOINT.join(str(label).replace(_JOINT, "") for label in labels)
+    if not text.isascii() or any(map(text.__contains__, "\x1b<&*\x00")):
+        text = _DECORATION.sub(r"\1", unicodedata.normalize("NFKC", text))
+    text = " ".join(text.casefold().split())
+    return text.replace(f" {_JOINT}", _JOINT).replace(f"{_JOINT} ", _JOINT).split(_JOINT)
 
 
 def is_total(label: Any) -> bool:
     """Tell whether a label is one that a spreadsheet gives to its row or column of totals."""
-    return isinstance(label, str) and _spelling(label).rstrip(":") in _TOTALS
+    return isinstance(label, str) and _spellings([label])[0].rstrip(":") in _TOTALS

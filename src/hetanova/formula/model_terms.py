@@ -103,8 +103,9 @@ def read_covariates(
     found = [Covariate(*pair, x.shape[1]) for pair, x in zip(variables, columns, strict=True)]
     covariates = covariates_of_terms(found, terms, complete, means, spreads, {})
     inputs: dict[Any, InputColumn] = {}
-    for (_, expression, width), (first, *_) in zip(found, covariates.spans, strict=True):
-        if isinstance(expression.tree, ast.Name) and width == 1:
+    for (_, expression), span in zip(variables, covariates.spans, strict=True):
+        first = span[0]
+        if isinstance(expression.tree, ast.Name) and len(span) == 1:
             inputs[expression.name] = InputColumn(means[first], spreads[first], values[:, first])
             continue
         for name in expression.columns:
