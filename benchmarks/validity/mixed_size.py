@@ -116,11 +116,14 @@ DESIGNS = {
     "split plot in 2 blocks": (partial(split_plot, blocks=2), PLOTS, 6),
     "split plot in 4 blocks": (partial(split_plot, blocks=4), PLOTS, 3),
     "slopes of 4 and 8 units": (slopes, {"(1 + t | unit)": formula("y ~ g*t + (1 + t | unit)")}, 2),
-    "arms of 50, one with dropouts": (
+    "arms of 50, one loses 55%": (
         partial(trial, sizes=(50, 50), sds=(1, 1), leaving=(0.55, 0)), KEEP, 0.5
     ),
     "arms of 10 and 20, SDs 3 and 1": (
         partial(trial, sizes=(10, 20), sds=(3, 1), leaving=(0.2, 0.2)), ARMS, 2.5
+    ),
+    "arms of 150, one loses 30%": (
+        partial(trial, sizes=(150, 150), sds=(1, 1), leaving=(0.235, 0)), KEEP, 0.3
     ),
 }  # fmt: skip
 

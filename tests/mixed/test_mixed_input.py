@@ -226,3 +226,13 @@ def test_crossed_effects_do_not_pass_for_a_missing_stratum():
     y = 10 * (item % 2) + rng.normal(size=12)[subject] + rng.normal(size=96)
     frame = pd.DataFrame({"subject": subject, "item": item, "g": (subject + item) % 2 == 0, "y": y})
     assert not frame.hetanova.fit("y ~ g + (1 | subject) + (1 | item)").omnibus.notes
+
+
+def test_heavy_dropout_that_follows_the_values_gets_a_caution():
+    rng = np.random.default_rng(0)
+    pre = rng.normal(size=200)
+    wide = pd.DataFrame({"pre": pre, "post": pre + rng.normal(size=200)})
+    for leaves, is_noted in (pre < 0, True), (rng.random(200) < 0.5, False):
+        gappy = wide.assign(post=wide["post"].mask(leaves))
+        res = gappy.hetanova.repeated(["pre", "post"], within="t", missing="keep")
+        assert bool(noted(res, "selective_dropout")) == is_noted

@@ -20,6 +20,8 @@ from hetanova.mixed.reml import Solution
 
 # With sizes this unequal, tripling the SD of the smaller of two groups gives a size near 0.075.
 _UNEQUAL = 1.3
+# A standard error that is too small by this factor gives a size of 0.075.
+_UNDERSTATED = 1.1
 # The chance of a false alarm from a check of the data.
 _LEVEL = 0.01
 
@@ -77,7 +79,7 @@ def dropped_subjects(
         yield Diagnostic("stray_rows", f"Rows dropped for a missing ID: {n_strays:,}.")
 
 
-def occasion_diagnostics(covariance: CovarianceDesign) -> Iterator[Diagnostic]:
+def occasion_diagnostics(covariance: CovarianceDesign, solution: Solution) -> Iterator[Diagnostic]:
     """Say what is assumed of missing occasions, and of the order of all of them."""
     source = covariance.sources[0]
     if (occasions := source.occasions) is None:
@@ -91,6 +93,17 @@ def occasion_diagnostics(covariance: CovarianceDesign) -> Iterator[Diagnostic]:
             "observed, and not on the missing value itself.",
             n_incomplete=incomplete,
             n_subjects=len(counts),
+        )
+    # The covariance of GLS takes the pattern of gaps as fixed, which under dropout that follows the
+    # values it is not: Kenward and Molenberghs (1998).
+    if incomplete and solution.understatement > _UNDERSTATED:
+        yield Diagnostic(
+            "selective_dropout",
+            "The subjects who left differ so much from those who stayed that some standard errors "
+            f"should be up to {solution.understatement - 1:.0%} larger. P-values that involve the "
+            "occasions with the most gaps are too small.",
+            Severity.CAUTION,
+            factor=solution.understatement,
         )
     if source.steps is not None:
         order = np.argsort(source.steps)

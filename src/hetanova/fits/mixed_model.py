@@ -72,7 +72,7 @@ class MixedModel(NamedTuple):
         found = (
             *[diagnostics.NOT_CONVERGED] * (not solution.converged),
             *diagnostics.boundary_diagnostics(sources, solution),
-            *diagnostics.occasion_diagnostics(covariance),
+            *diagnostics.occasion_diagnostics(covariance, solution),
             *diagnostics.unit_diagnostics(covariance, residuals),
         )
         weights, codes = variance_weights(sources, covariance.reader)

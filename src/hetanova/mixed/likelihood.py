@@ -38,13 +38,15 @@ class Point(NamedTuple):
 class Derivatives(NamedTuple):
     """Those of the deviance. `gradient` is in phi, and the others are along some directions.
 
-    `projected` holds each Q' H_i Q, and `known` the diagonal of E if the means were known.
+    `projected` holds each Q' H_i Q, and `shifts` each Q' H_i r, by which the coefficients move.
+    `known` is the diagonal of E if the means were known.
     """
 
     gradient: Array
     expected: Array
     observed: Array
     projected: Array
+    shifts: Array
     known: Array
 
 
@@ -113,7 +115,7 @@ def differentiate(batches: Sequence[Patterns], point: Point, directions: Array) 
     flat = projected.reshape(k, -1)
     expected = traces - 2 * (both - residual) + flat @ flat.T
     observed = 2 * (residual - shifts @ shifts.T) - expected
-    return Derivatives(gradient, expected, observed, projected, traces.diagonal())
+    return Derivatives(gradient, expected, observed, projected, shifts, traces.diagonal())
 
 
 def inflations(

@@ -64,6 +64,8 @@ class Solution(NamedTuple):
     llf: float
     df_resid: int
     converged: bool
+    # The most by which the joint observed information would raise an adjusted standard error.
+    understatement: float = 1.0
 
 
 def _block_diagonal(blocks: Sequence[Array]) -> Array:
@@ -273,12 +275,15 @@ class RestrictedLikelihood:
             ws[1] = 2 * _inverse(observed) if observable else ws[0]
         root = np.linalg.inv(point.root[:-1, :-1])
         constant = self.df_resid * (np.log(2 * np.pi) + 2 * np.log(self.unit))
+        adjusted = inflations(self.batches, point, directions, found.projected, np.array(ws))
+        joint = np.eye(len(root)) + found.shifts.T @ ws[1] @ found.shifts
+        ratio = np.linalg.eigvals(np.linalg.solve(adjusted[1], joint)).real.max()
         return Solution(
             coefficients=self._least_squares + root @ point.root[:-1, -1] * self.unit,
             root=root,
             projected=found.projected.copy(),
             ws=np.array(ws),
-            inflations=inflations(self.batches, point, directions, found.projected, np.array(ws)),
+            inflations=adjusted,
             observable=observable,
             unit=float(self.unit),
             phi=point.phi,
@@ -287,4 +292,5 @@ class RestrictedLikelihood:
             llf=float(-(constant + point.deviance) / 2),
             df_resid=self.df_resid,
             converged=bool(converged),
+            understatement=float(np.sqrt(ratio)),
         )
