@@ -117,6 +117,21 @@ class Study:
         return np.reshape(found, (n_runs, 3, 3)).mean(0)
 
 
+def coverage(n_treatments, n_blocks, sds, n_runs):
+    """Give how often the 95% intervals hold the share of variance, and the first two means."""
+    frame, rng, found = blocks(n_treatments, n_blocks), np.random.default_rng(3), []
+    means = np.linspace(-1, 1, n_treatments) * np.sqrt(np.mean(sds**2))
+    share = means.var() / (means.var() + np.mean(sds**2))
+    for _ in range(n_runs):
+        res = frame.assign(y=rng.normal(means[frame.t], sds[frame.t])).hetanova.fit(
+            "y ~ C(t) + C(b)"
+        )
+        tables = res.effect_size(term="t")[:1], res.marginal_means("t")[:2]
+        low, high = np.vstack([table[["ci_low", "ci_high"]] for table in tables]).T
+        found.append((low <= [share, *means[:2]]) & ([share, *means[:2]] <= high))
+    return np.mean(found, 0)
+
+
 def cell(sizes, power):
     return " ".join(f"{size:.3f}" for size in sizes) + f" ({power:.2f})"
 
@@ -135,3 +150,8 @@ if __name__ == "__main__":
         rates = np.array([study.pairs(sds, n_runs) for sds in study.spreads()])
         cells = (f"{cell(r[:, 0], r[0, 1])}; {r[2, 2]:.2f}" for r in rates.swapaxes(0, 1))
         print(f"| {t} x {b} | {' | '.join(cells)} |", flush=True)
+    print("\n| Design | Share of variance | Mean of the first | Mean of the second |")
+    print("| --- | --- | --- | --- |")
+    for t, b, sds in (6, 4, np.linspace(3, 1, 6)), (3, 12, np.array([4.0, 1, 1])):
+        rates = " | ".join(f"{rate:.2f}" for rate in coverage(t, b, sds, n_runs))
+        print(f"| {t} x {b}, SDs {sds[0]:g} to 1 | {rates} |", flush=True)

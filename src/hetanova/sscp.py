@@ -88,7 +88,7 @@ class CellSSCP(NamedTuple):
         return cls(np.asarray(nobs, float), origin, means, roots)
 
     @classmethod
-    def of_tally(cls, group_moments: GroupMoments) -> CellSSCP:
+    def of_moments(cls, group_moments: GroupMoments) -> CellSSCP:
         """Take the moments of a response without covariates."""
         nobs = np.asarray(group_moments.nobs, float)
         roots = np.sqrt(np.maximum(nobs - 1, 0) * group_moments.variances) * group_moments.scale
@@ -97,6 +97,8 @@ class CellSSCP(NamedTuple):
             group_moments.offsets * group_moments.scale,
         )
         return cls._anchored(nobs, anchors[:, None], offsets[:, None], roots[:, None, None])
+
+    of_tally = of_moments
 
     @classmethod
     def _anchored(cls, nobs: Array, anchors: Array, offsets: Array, roots: Array) -> CellSSCP:

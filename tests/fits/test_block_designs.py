@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import scipy
 import statsmodels.formula.api as smf
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.stats.anova import anova_lm
 
@@ -150,6 +152,27 @@ def test_a_dropout_does_not_stop_a_crossover(n_subjects):
     formula = BLOCKS + " + C(period)"
     found, expected = (part.hetanova.fit(formula).anova_table() for part in (frame[1:], frame[2:]))
     assert_allclose(found[NUMBERS].iloc[[0, 2]], expected[NUMBERS].iloc[[0, 2]])
+    assert found.note.str.contains("stands in").tolist() == [False, True, False]
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 999), shape=st.sampled_from([(3, 5), (3, 14), (12, 3), (5, 5)]))
+def test_neither_the_coding_nor_the_order_of_the_terms_matters(seed, shape):
+    frame = blocks(*shape, seed=seed).sample(frac=0.9, random_state=seed)
+    first, second = (
+        frame.hetanova.fit(formula).anova_table(2)[NUMBERS].to_numpy()
+        for formula in (BLOCKS, "y ~ 0 + C(b) + C(t, Helmert)")
+    )
+    assert_allclose(first, second[::-1], 1e-7)
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (3, 14)])
+def test_the_mirror_finds_the_blocks_in_a_bare_design_matrix(shape):
+    from hetanova.statsmodels.api import OLS
+
+    frame = blocks(*shape, [4] + [1] * (shape[0] - 1))
+    found, res = OLS(frame.y, smf.ols(BLOCKS, frame).exog).fit(), frame.hetanova.fit(BLOCKS)
+    assert_allclose([found.bse, found.pvalues], [res.bse, res.pvalues])
 
 
 @pytest.mark.parametrize(
@@ -199,6 +222,11 @@ def test_the_covariance_is_that_of_the_estimates():
         assert_allclose(np.diag(res.cov_params()), res.bse**2)
         assert np.linalg.eigvalsh(res.cov_params())[0] > 0
         assert_allclose(res.f_test("C(t)[T.1] = 1").pvalue, res.t_test("C(t)[T.1] = 1").pvalue)
+
+
+def test_an_error_that_borrowing_shrinks_gets_a_diagnostic():
+    notes = blocks(6, 3, [30, 1, 1, 1, 1, 1]).hetanova.fit(BLOCKS).marginal_means("t").note
+    assert notes.str.contains("too narrow").tolist() == [True] + [False] * 5
 
 
 def test_differences_that_are_all_alike_borrow_their_variance():

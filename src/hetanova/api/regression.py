@@ -46,7 +46,8 @@ class RegressionResults:
 
     def __init__(self, fit: Fit, omnibus: AnovaResult | None = None) -> None:
         self._fit = fit
-        if omnibus is not None:
+        # Before format 3, a block design's file held a Welch test that was wrong there.
+        if omnibus is not None and (omnibus.method, fit.method.name) != ("welch", "anova_type"):
             self._omnibus = omnibus
 
     if not TYPE_CHECKING:

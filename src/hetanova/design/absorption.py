@@ -51,6 +51,9 @@ class _Lazy(np.lib.mixins.NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self._built.copy() if copy else self._built
 
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        return getattr(ufunc, method)(*map(np.asarray, inputs), **options)
+
     def __getitem__(self, key: Any) -> Array:
         return self._built[key]
 

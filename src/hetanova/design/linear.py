@@ -7,7 +7,7 @@ from its centre, in its unit. They may be more than the data can tell apart.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
@@ -20,7 +20,7 @@ from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Grouping
 from hetanova.data.response import as_floats, as_series
 from hetanova.design.absorption import AbsorbedSpan, BlockRows, absorbable_factor
-from hetanova.design.blocks import dummy_partitions, find_blocking, is_block_design
+from hetanova.design.blocks import find_blocking, is_block_design
 from hetanova.design.cells import CellDesign
 from hetanova.design.coding import Columns, code_columns
 from hetanova.design.design import Design, Margin
@@ -29,7 +29,6 @@ from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear_terms import TermHypotheses
 from hetanova.design.nesting import Layout, distinct_rows
 from hetanova.design.new_rows import level_places
-from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.formula.covariates import Term
 from hetanova.formula.expressions import Expression
@@ -127,11 +126,13 @@ class LinearDesign(Design, tag="linear_design"):
         """The design as many small blocks and the columns within them, if it is that."""
         if self.absorbed is not None:
             return self.absorbed.blocking
+        return find_blocking(self.partitions, self.span, self.dataset.products)
+
+    @cached_property
+    def partitions(self) -> list[Array]:
+        """For each term of factors alone, the level that each cell has."""
         factors = {term.factors for term in self.terms if term.factors and not term.covariates}
-        partitions = [distinct_rows(self.places[:, own])[1] for own in sorted(factors)]
-        if len(self.codes) == 1:
-            partitions += dummy_partitions(self.span.matrix)
-        return find_blocking(partitions, self.span, self.dataset.products)
+        return [distinct_rows(self.places[:, own])[1] for own in sorted(factors)]
 
     @cached_property
     def span(self) -> Span:
@@ -249,45 +250,10 @@ class LinearDesign(Design, tag="linear_design"):
         rank, term = len(self.names) - 1, BlockTerm(within[:0], within)
         return cast(Array, BlockRows(term, rank, lambda: self.coded.omnibus_rows()))
 
-    def nesting(self, term: Term) -> tuple[list[Any], list[Any]] | None:
-        """Name the inner and the outer factors of a term such as a:b in ``a / b``."""
-        inner = self._inner_factors(term)
-        if not inner or len(inner) == len(term.factors):
-            return None
-        names = self.grouping.names
-        return [names[f] for f in inner], [names[f] for f in term.factors if f not in inner]
-
-    def _inner_factors(self, term: Term) -> list[int]:
-        """Find the factors that the labels nest in the term's others, or else the formula does."""
-        factors = {*term.factors}
-        if term.covariates or len(factors) < 2:
-            return []
-        known = [{*other.factors} for other in self.terms if not other.covariates]
-        by_labels = [f for f in term.factors if self.layout.by_labels[f] & factors]
-        return by_labels or [f for f in term.factors if factors - {f} in known]
-
-    def nesting_diagnostics(self, positions: Collection[int]) -> list[Diagnostic]:
-        """Say so if a fixed factor is nested in the factors that are compared."""
-        names, compared = self.grouping.names, {*positions}
-        # Each inner factor's outer ones, and how a random term would name its units.
-        nests = {
-            f: (outer, str(names[f])) for f, outer in enumerate(self.layout.by_labels) if outer
-        }
-        for term in self.terms:
-            if self.nesting(term) is not None and len(inner := self._inner_factors(term)) == 1:
-                unit = ":".join(str(names[f]) for f in term.factors)
-                nests.setdefault(inner[0], (frozenset(term.factors) - {*inner}, unit))
-        nests = {f: nest for f, nest in nests.items() if nest[0] & compared and f not in compared}
-        if not nests or not compared <= set().union(*(outer for outer, _ in nests.values())):
-            return []
-        random = " + ".join(f"(1 | {unit})" for _, unit in nests.values())
-        text = (
-            f"The levels of {listing(names[f] for f in nests)} are nested in "
-            f"{listing(names[f] for f in positions)} and are taken as fixed, so this result speaks "
-            "of those levels only. If they are a sample, such as subjects or litters, take them "
-            f"out of the fixed terms and add {random} to the formula."
-        )
-        return [Diagnostic("nested_factor", text, Severity.CAUTION)]
+    @property
+    def nested_by_labels(self) -> Sequence[frozenset[int]]:
+        """For each factor, those whose level its own decides."""
+        return self.layout.by_labels
 
     @cached_property
     def is_complete(self) -> bool:

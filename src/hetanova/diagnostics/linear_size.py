@@ -22,6 +22,7 @@ from hetanova.inference.ddf import johansen_outcome
 from hetanova.linear import Reml, Sandwich
 
 _EQUAL = "if the variances are equal"
+_SPREAD = "if the groups' SDs range from 1 to 4"
 _TINY = "if its smallest group has four times the SD of the others"
 _OUTLYING = "if the SD is up to four times as large in the rows with outlying covariates"
 _RISKS = {
@@ -141,10 +142,12 @@ class Assessment:
         model, cases = self.model, [_TINY] * (self._tiny_group is not None)
         q = self.q
         if isinstance(model, Sandwich) and not cases:
+            # One contrast of the ANOVA-type test borrows below 9 df, and so is at risk sooner.
+            few_df = 9 if method == "anova_type" and q == 1 else 4.5
             least_df = 2 * q * (q + 2) / (3 * model.a1_bound(self.rows))
-            if method != "cochran" and least_df > max((q - 2) / 0.3, q + 3, 4.5):
+            if method != "cochran" and least_df > max((q - 2) / 0.3, q + 3, few_df):
                 return []
-            if model.matrix.source.any() and self._df < min(4.5, model.df_resid / 2.5):
+            if model.matrix.source.any() and self._df < min(few_df, model.df_resid / 2.5):
                 cases = [_OUTLYING]
         is_weak = method != "anova_type" and self._df < min(q + 3, model.df_resid / 1.5)
         return [_EQUAL, *cases] if cases or is_weak or self._excess(method) >= 1 else []
@@ -194,11 +197,15 @@ class Assessment:
         sds = np.ones(len(groups))
         if case == _TINY:
             sds[groups == self._tiny_group] = 4
+        elif case == _SPREAD:
+            sds *= 4 ** (groups / max(groups.max(), 1))
         elif case == _OUTLYING:
             sds += 3 * distances / distances.max()
         return _rates(key, method, sds.tobytes(), self._n_runs)
 
     def _worst(self, method: str, cases: list[str]) -> tuple[float, str]:
+        # Without Kenward and Roger's adjustment, unequal weights add to the excess.
+        cases = cases + [_SPREAD] * (method == "satterthwaite")
         return max((self._rates(method, case).size, case) for case in cases)
 
     def _better(self, method: str, cases: list[str], least_power: float) -> str | None:

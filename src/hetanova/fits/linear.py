@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -58,6 +59,12 @@ _INCONSISTENT = Diagnostic(
     "hc2_in_blocks",
     "In many small blocks, HC2 draws unequal variances towards each other, so some standard errors "
     "are too small and others too large. 'anova_type' gets them right.",
+    Severity.CAUTION,
+)
+_MODERATED = Diagnostic(
+    "narrow_interval",
+    "With so few blocks, a standard error borrows from the pooled variance. Here that makes it "
+    "smaller, so the interval is too narrow if the larger spread is real.",
     Severity.CAUTION,
 )
 _UNADJUSTED = Diagnostic(
@@ -162,7 +169,12 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             assessment = self._models.assess(self._fitted, restated.rows)
             found = assessment.diagnostics(name, self.method.subject, is_omnibus)
         own = [_OWN_BOX_TEST if name in PRIOR_DF else _OWN_TEST] * (OWN in self.estimation.sources)
-        return result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
+        result = result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
+        borrowed = with_code(result.notes, "borrowed_variance")
+        is_explicit = isinstance(restated, OrthonormalHypothesis)
+        if borrowed and is_explicit and not self._thin_cells(hypothesis.matrix).any():
+            return replace(result, notes=tuple(n for n in result.notes if n not in borrowed))
+        return result
 
     def _stops_every_test(self, omnibus_rows: Array) -> bool:
         return not self._model.ols.ssr or self._lacks_variance(omnibus_rows)
@@ -173,7 +185,11 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         return self._model.ssr
 
     def row_diagnostics(self, matrix: Array) -> list[str]:
-        """Mark the rows whose error Kenward and Roger's adjustment would raise by over 15%."""
+        """Mark the rows whose error would be over 15% larger, if adjusted or if not moderated."""
+        if self.method.name in PRIOR_DF:
+            rows, lengths = self._model.ols.directions(self._models.on_kept(matrix))
+            own = np.linalg.norm(self._model.cov_factor(rows), axis=0) * lengths
+            return [_MODERATED if row else "" for row in own > 1.15 * self.estimates(matrix).se]
         if self._kind is not Reml or self.method.name == "kenward_roger":
             return super().row_diagnostics(matrix)
         adjusted = self._model.estimates(self._models.on_kept(matrix), "kenward_roger").se
@@ -240,8 +256,8 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             raise NotApplicableError("An effect size needs an effect that the data can estimate.")
         if self.method.name in PRIOR_DF:
             zeros = np.zeros(len(rows))
-            given = independent_rows(self._models.on_kept(rows), zeros, self._models.level(rows))
-            return self._effect_of_f(self._model.orthonormal(*given))
+            restated = independent_rows(self._models.on_kept(rows), zeros, self._models.level(rows))
+            return self._effect_of_f(self._model.orthonormal(*restated))
 
         def unscaled(weights: Array) -> Array:
             directions = self._model.ols.project(self._models.on_kept(weights))

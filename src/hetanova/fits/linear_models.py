@@ -106,8 +106,7 @@ class LinearModels(KeptColumns):
         if moments.variances.all() or design.is_in_blocks:
             return None
         constant, means = np.zeros(len(moments.nobs), bool), moments.means
-        for factors in {term.factors for term in design.terms if not term.covariates} - {()}:
-            levels = distinct_rows(design.places[:, factors])[1]
+        for levels in design.partitions:
             first = np.unique(levels, return_index=True)[1][levels]
             varies = np.bincount(levels, (moments.variances > 0) | (means != means[first]))
             constant |= ((varies == 0) & (np.bincount(levels, moments.nobs) > 1))[levels]
@@ -117,9 +116,9 @@ class LinearModels(KeptColumns):
     @property
     def _borrows(self) -> bool:
         """A constant group is refused only where it would be without the covariates."""
-        n_factors = len(self.design.codes)
-        has_cell_means = any(len(term.factors) == n_factors for term in self.design.terms)
-        return self.pool_thin or (not has_cell_means and self.constant is not None)
+        if self.pool_thin or self.constant is None:
+            return self.pool_thin
+        return all(levels.max() + 1 < len(levels) for levels in self.design.partitions)
 
     def choose(self, method: str, by_groups: bool) -> tuple[str, list[Diagnostic]]:
         """Settle the test from the design alone, and say what "auto" chose."""

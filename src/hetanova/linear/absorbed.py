@@ -69,6 +69,10 @@ class Absorbed(LinearModel):
         nobs = self.products.nobs
         return self.ols.basis[: len(nobs)] / np.sqrt(nobs)[:, None]
 
+    def _thin_shares(self, rows: Array) -> Array:
+        blocks, n_blocks = self.ols.blocking.blocks[self.thin], len(self._block_df)
+        return rows[:, blocks] ** 2 + (rows[:, n_blocks:] @ self._cell_loadings[self.thin].T) ** 2
+
     @cached_property
     def _variance_slopes(self) -> Array:
         """Estimate sum u sigma^2. In a block of n, a squared residual has 1 - 2/n of its own."""
@@ -82,7 +86,7 @@ class Absorbed(LinearModel):
         direction = np.sqrt(self._block_variances * self.ols.sizes)
         length = np.linalg.norm(direction) or 1.0
         found = np.linalg.lstsq(self._within.T, self._variance_slopes / length, rcond=1e-8)[0]
-        return direction / length, found / np.sqrt(max(found @ found / _MOST_CORRELATION, 1))
+        return direction / length, found / np.sqrt(max(float(found @ found) / _MOST_CORRELATION, 1))
 
     def cov_factor(self, rows: Array, adjusted: bool = True) -> Array:
         """Give the root of the covariance: a row for each block, and then those within."""

@@ -42,8 +42,8 @@ class Traces(NamedTuple):
 
     trace: Any
     square_trace: Any
-    a1: float
-    a2: float
+    a1: Any
+    a2: Any
 
 
 def box_outcome(

@@ -60,7 +60,9 @@ class HC2Sums(NamedTuple):
             return self
         raw = is_raw[self.cells] & ~self.high
         weights, z = np.concatenate([self.weights, self.squares]), self.z[raw]
-        parts = [(self.cells[~raw], self.z[~raw], self.high[~raw], weights[:, ~raw].T)]
+        parts: list[tuple[Array, ...]] = [
+            (self.cells[~raw], self.z[~raw], self.high[~raw], weights[:, ~raw].T)
+        ]
         for cells, positions in equal_sized(self.cells[raw], n_cells):
             local, axes = np.linalg.qr(z[positions])
             own = weights[:, raw][:, positions]

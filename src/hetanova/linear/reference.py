@@ -117,9 +117,9 @@ def _row(
 
 def box_methods(covariance_source: str) -> dict[str, Method]:
     """Give the rows of the ANOVA-type test, with and without moderated variances."""
-    rows = {}
+    table: dict[str, Method] = {}
     for name, prior_df in box.PRIOR_DF.items():
-        rows |= _row(
+        table |= _row(
             name,
             partial(_box_test, prior_df=prior_df),
             lambda model, rows: model.df(rows),
@@ -127,7 +127,7 @@ def box_methods(covariance_source: str) -> dict[str, Method]:
             sources=(OWN, "Box 1954", "Huynh 1976", covariance_source, "Smyth 2004"),
             df_name="Bell and McCaffrey's, with any that are borrowed",
         )
-    return rows
+    return table
 
 
 def _welch_df(model: Sandwich, rows: Array) -> Array:
