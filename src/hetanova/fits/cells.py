@@ -172,8 +172,7 @@ class CellFit(Fit, tag="cell_fit"):
         method, chosen = self._choose(contrast, moments.nobs)
         options = method.test_options(self.options)
         if not method.takes_contrast:  # "auto" chooses such a test only if L says all are equal.
-            involved = matrix.any(0)
-            moments, contrast = Moments(*(part[involved] for part in moments)), None
+            moments, contrast = Moments(*(part[matrix.any(0)] for part in moments)), None
             outcome = method.test(moments)
         elif method.on_samples:
             null = np.linalg.lstsq(matrix, hypothesis.value, rcond=None)[0]
@@ -265,7 +264,7 @@ class CellFit(Fit, tag="cell_fit"):
 
     def residual_diagnostics(self) -> list[str]:
         """Say what plain skew does to the test, if the rows are at hand."""
-        return skew_notes(self.method, self.skew(), self.design.is_one_way)
+        return [*skew_notes(self.method, self.skew(), self.design.is_one_way)]
 
     def skew(self, matrix: Array | None = None) -> Skew | None:
         """Measure the cells' skew."""

@@ -60,4 +60,5 @@ def run_batch(
         **{name: None if values is None else placed(values) for name, values in found.items()},
         notes=tuple((note, placed(mask, False)) for note, mask in outcome.notes),
         polynomial=None,
+        multivariate=None,
     )

@@ -86,7 +86,8 @@ def reported_effects(
     else:
         of = f" of the {fit.of_response.estimation.estimand}s" * (fit.estimation.compares != "mean")
         names = {"omega_squared": "partial " * (term is not None) + omega + of}
-    return [(name, *table.loc[row].iloc[:3]) for row, name in names.items()]
+    rows = zip(names.values(), table.loc[list(names)].itertuples(), strict=True)
+    return [(name, row.estimate, row.ci_low, row.ci_high) for name, row in rows]
 
 
 def _shares(effect: Effect, alpha: float, partial: bool) -> Rows:
