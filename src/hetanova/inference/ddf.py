@@ -72,6 +72,7 @@ def kenward_roger_outcome(statistic: Any, q: int, a1: Any, a2: Any, rules: bool 
     variance = 2 / q * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
     rho = variance * inverse_mean**2 / 2
     df = 4 + (q + 2) / (q * rho - 1)
+    df = np.where(np.abs(df - 2) < 1e-6, 2.0, df)  # There, rounding would decide the scale.
     multiplier = np.where(df > 2, df * inverse_mean / (df - 2), 1.0)
     if not rules:
         failed = ~((df > 2) & (multiplier > 0))

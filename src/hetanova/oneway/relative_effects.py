@@ -52,7 +52,8 @@ class _Influence(NamedTuple):
 def rank_anova(
     samples: Samples, contrast: Contrast | None = None, null: Array | None = None
 ) -> Outcome:
-    """The ANOVA-type test of L p = L null, for the relative effects p."""
+    """The ANOVA-type test of L p = L null, for the relative effects p; by default all 1/2."""
+    null = np.full(len(samples.sizes), 0.5) if null is None else null
     if contrast is not None:
         _check_total(contrast, null)
     shape, (rows, k) = samples.values.shape[:-1], (samples.values.shape[-1], len(samples.sizes))
@@ -69,20 +70,18 @@ def rank_anova(
     )
 
 
-def _check_total(contrast: Contrast, null: Array | None) -> None:
+def _check_total(contrast: Contrast, null: Array) -> None:
     """Refuse a hypothesis that is only about the average effect, or puts it anywhere but 1/2."""
     rank, k = contrast.basis.shape
     fixes_total = (contrast.basis.sum(1) ** 2).sum() > k * (1 - 1e-12)
-    if fixes_total and (rank == 1 or null is None or abs(null.mean() - 0.5) > 1e-9):
+    if fixes_total and (rank == 1 or abs(null.mean() - 0.5) > 1e-9):
         raise HetanovaError(
             "Relative effects always average 1/2, so their sum cannot be tested. Use weights that "
             "sum to zero, or test one group's effect against value=0.5."
         )
 
 
-def _test_block(
-    samples: Samples, contrast: Contrast | None, null: Array | None
-) -> tuple[Array, ...]:
+def _test_block(samples: Samples, contrast: Contrast | None, null: Array) -> tuple[Array, ...]:
     nobs = samples.sums(~np.isnan(samples.values))
     count, k = nobs.shape
     effects, score_variances, placement_variances = np.empty((3, count, k))
@@ -96,7 +95,7 @@ def _test_block(
     df_denom = satterthwaite_df(placement_variances / (nobs.sum(-1)[:, None] - nobs), nobs - 1)
 
     projection = np.eye(k) - 1 / k if contrast is None else contrast.basis.T @ contrast.basis
-    misses = (effects if null is None else effects - null) @ projection
+    misses = (effects - null) @ projection
     squares = np.where(np.abs(misses) > 1e-14, misses**2, 0).sum(-1)
     product = projection @ covariance
     separated = _trace(product) <= _ZERO * _trace(covariance)

@@ -93,6 +93,3 @@ def l_skewness(samples: Samples) -> Array:
     b2 = samples.sums(heights * (below * (below - 1.0))) / ((nobs - 1) * (nobs - 2))
     ratio = (6 * b2 - 6 * b1 + b0) / (2 * b1 - b0)
     return np.where(np.isfinite(ratio), ratio, 0)
-
-
-trimmed_tally = trimmed_moments
