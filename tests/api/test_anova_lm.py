@@ -219,3 +219,23 @@ def test_a_mixedlm_that_cannot_be_translated_is_refused(plots):
     plots["dose"] = np.roll(plots["dose"].to_numpy(), 1)[np.r_[1, 0, 2:45]]
     with pytest.raises(ha.HetanovaError, match="no longer matches"):
         mirror_anova_lm(fit)
+
+
+def test_mixed_fits_that_differ_in_their_random_terms(plots):
+    none = plots.hetanova.fit("y ~ dose", "classic")
+    blocks = plots.hetanova.fit("y ~ C(dose, Sum) + (1 | block)")
+    both = plots.hetanova.fit("y ~ dose + (1 | block/variety)")
+    squares = anova_lm(smf.ols("y ~ dose + C(block) * variety", plots).fit(), typ=2)
+    block, within = squares.loc["C(block)"], squares.loc["Residual"]
+    plot = squares.loc[["variety", "C(block):variety"]].sum()
+
+    def deviance(*strata):
+        """In a balanced design, each stratum's variance is its mean square."""
+        return sum(stratum["df"] * np.log(stratum["sum_sq"] / stratum["df"]) for stratum in strata)
+
+    assert block["sum_sq"] / block["df"] > plot["sum_sq"] / plot["df"]
+    fits = deviance(block + plot + within), deviance(block, plot + within)
+    expected = -np.diff([*fits, deviance(block, plot, within)])
+    assert_allclose(ha.anova_lm(none, blocks, both)["F"][1:], expected, 1e-6)
+    with pytest.raises(ha.HetanovaError, match="No likelihood ratio test"):
+        ha.anova_lm(plots.hetanova.fit("y ~ dose + (1 | variety)"), both)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hetanova.api.anova_lm_variances import compare_variances
 from hetanova.api.constraints import as_f
 from hetanova.api.results import HetANOVAResults, fit_of
 from hetanova.api.statsmodels_fit import is_mixed, read_mixed, read_ols
@@ -21,7 +22,6 @@ from hetanova.fits.anova_result import AnovaResult, title_of
 from hetanova.fits.choice import fit_design
 from hetanova.fits.fit import Fit, kept_options
 from hetanova.fits.linear import LinearFit
-from hetanova.fits.linear_lrt import likelihood_ratio
 from hetanova.formula.expressions import caller_variables
 from hetanova.postestimation.terms import read_type, term_tests, tested
 from hetanova.render.table import described
@@ -184,16 +184,10 @@ def compare_fits(
 def _test_of_variances(first: Fit | Design, second: Fit | Design) -> FTest:
     """Compare two fits of the same means. One of statsmodels' OLS fits has one variance."""
     pair = [LinearFit(f, "classic", {}) if isinstance(f, Design) else f for f in (first, second)]
-    chi2, pvalue, df = likelihood_ratio(*pair)[:3]
+    (chi2, pvalue, df, *_), note = compare_variances(*pair)
     if not df:
-        return FTest.undefined(0, "These two fits are the same model, so there is nothing to test.")
-    text = (
-        "These two fits differ only in their variances, so this is the likelihood ratio test, by "
-        f"REML: chi-square({df:g}) = {chi2:.2f}, and F is that over its df. It needs normal errors."
-    )
-    note = Diagnostic("likelihood_ratio", text, statistic=float(chi2), df=float(df))
-    title = "Likelihood ratio test"
-    return FTest(chi2 / df, df, np.inf, float(pvalue), (note,), "likelihood_ratio", title)
+        return FTest.undefined(0)._replace(notes=(note,))
+    return FTest(chi2 / df, df, np.inf, float(pvalue), (note,), note.code, "Likelihood ratio test")
 
 
 def _fitted(
