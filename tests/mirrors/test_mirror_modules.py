@@ -1,8 +1,11 @@
 """What each import gives, and that statsmodels is left as it was."""
 
 import importlib
+from pathlib import Path
 
 import pytest
+
+from support import ROOT
 
 REPLACED = {
     "api": {"OLS", "formula", "regression", "stats"},
@@ -72,3 +75,33 @@ def test_what_statsmodels_lacks_is_missing_here_too():
         importlib.import_module("hetanova.statsmodels.stats.absent")
     with pytest.raises(ImportError, match="absent"):
         exec("from hetanova.statsmodels.api import absent")
+
+
+STUBS = sorted((ROOT / "src" / "hetanova").rglob("*.pyi"))
+
+
+def test_each_stub_stands_for_a_module_of_the_original():
+    assert STUBS
+    for stub in STUBS:
+        parts = stub.relative_to(ROOT / "src" / "hetanova").with_suffix("").parts
+        original = ".".join(parts).removesuffix(".__init__")
+        assert f"from {original} import *" in stub.read_text("utf-8")
+        folder = (
+            Path(importlib.import_module(parts[0]).__file__)
+            .parents[1]
+            .joinpath(*original.split("."))
+        )
+        assert folder.is_dir() or folder.with_suffix(".py").is_file()
+
+
+def test_an_editor_completes_both_the_originals_names_and_ours():
+    jedi = pytest.importorskip("jedi")
+    project = jedi.Project(ROOT / "src")
+
+    def script(code):
+        return jedi.Script(code, project=project, environment=jedi.InterpreterEnvironment())
+
+    start = "import hetanova.statsmodels.api as sm\nsm."
+    assert {"OLS", "add_constant", "stats"} <= {each.name for each in script(start).complete()}
+    for code in (f"{start}OLS", "from hetanova.statsmodels.regression.linear_model import OLS"):
+        assert script(code).infer()[0].module_name == "hetanova.statsmodels._ols"

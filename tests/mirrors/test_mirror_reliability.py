@@ -103,9 +103,12 @@ def test_a_design_gets_the_tests_and_predictions_of_our_own_fit(formula, df):
     expected = ha.anova_lm(ours, typ=2)
     table = anova_lm(fit, typ=2, df_denom=True)[["F", "df_denom", "PR(>F)"]]
     assert_allclose(table.loc[expected.index], expected.iloc[:, [2, 1, 3]], 1e-6)
+    assert {n for own in table.attrs["notes"].values() for n in own if "'cell'" in n} == set()
     predicted = ours.get_prediction(df[::7]).summary_frame()
     assert_allclose(fit.get_prediction(df[::7]).summary_frame(), predicted, 1e-6)
     assert_allclose(fit.get_prediction().summary_frame()[::7], predicted, 1e-6)
+    if ":" not in formula and "Sum" not in formula:
+        assert_allclose(sm.OLS(fit.model.endog, fit.model.exog).fit().pvalues, fit.pvalues, 1e-6)
     fit.remove_data()
     assert_allclose(pickle.loads(pickle.dumps(fit)).bse, ours.bse[fit.params.index], 1e-6)
 
@@ -127,6 +130,20 @@ def test_a_constant_group_is_treated_as_our_own_fit_treats_it():
     rare = pd.DataFrame({"y": np.r_[np.zeros(75), np.ones(30)], "g": ["a"] * 5 + ["b"] * 100})
     with pytest.warns(ha.HetanovaWarning, match="pooled variance"):
         assert pairwise_tukeyhsd(rare["y"], rare["g"]).pvalues[0] > 0.1
+
+
+@pytest.mark.filterwarnings("ignore:The pooled variance")
+@pytest.mark.parametrize("right", ["g + x", "g + b", "g * x", "g + b + x"])
+def test_five_zeros_give_no_tiny_p_value_beside_other_terms(right):
+    rare = pd.DataFrame({"y": np.r_[np.zeros(75), np.ones(30)], "g": ["a"] * 5 + ["b"] * 100})
+    rare = rare.assign(x=np.sin(np.arange(105)), b=np.array(["u", "v"])[np.arange(105) % 2])
+    fit, ours = (
+        ols(f"y ~ {right}", rare).fit(),
+        rare.hetanova.fit(f"y ~ {right}", thin_groups="pool"),
+    )
+    assert_allclose(fit.pvalues, ours.pvalues[fit.pvalues.index], 1e-6)
+    assert_allclose(sm.OLS(fit.model.endog, fit.model.exog).fit().pvalues, fit.pvalues, 1e-6)
+    assert fit.pvalues["g[T.b]"] > 0.1
 
 
 def test_a_constant_cell_is_named_by_its_levels():

@@ -211,7 +211,7 @@ def test_tukey_hsd_refers_each_welch_t_to_the_range():
         assert isinstance(ours, type(theirs))
         assert_array_equal(ours.pvalue.diagonal(), theirs.pvalue.diagonal())
         assert str(ours).splitlines()[1] == str(theirs).splitlines()[1]
-    assert str(ours).startswith("Games-Howell comparisons (90.0% Confidence Interval)")
+    assert str(ours).startswith("Games-Howell (90.0% Confidence Interval)")
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])

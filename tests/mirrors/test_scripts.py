@@ -18,8 +18,6 @@ LEFT_TO_THE_USER = {
     "three conditions for each kind of cell": ["heading"],
     "conclusions in plain words": ["heading"],
     "Welch's t-tests, a table and the pairs, each saved": ["residual df"],
-    # A sample of one value borrows a variance, on more df than the pooled test has.
-    "languages in pairs, in all, and as lists of lists": ["numbers"],
 }
 
 

@@ -109,7 +109,7 @@ class _Slices(NamedTuple):
             names[cases] = chosen.name
             notes += [*said, *(note for note, applies in found if np.any(applies))]
         fits = {}
-        for case in np.flatnonzero(thin if alike else testable):
+        for case in np.flatnonzero(thin if alike else testable).tolist():
             fits[case] = self.fit(case, method)
             test = fits[case].omnibus()
             numbers[:, case], names[case] = (test.statistic, test.pvalue, *test.df), test.method
@@ -183,7 +183,8 @@ def f_oneway(
         values.reshape(slices.shape)[()] for values in (*tests.numbers, tests.methods)
     )
     result = F_onewayResult(statistic, pvalue)
-    vars(result).update(df_num=df_num, df_denom=df_denom, method=method, notes=tests.notes)
+    result.df_num, result.df_denom = df_num, df_denom
+    result.method, result.notes = method, tests.notes
     return result
 
 
@@ -209,7 +210,7 @@ def ttest_ind(a: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
     >>> print(f"t({result.df:.2f}) = {result.statistic:.2f}, p = {result.pvalue:.3f}")
     t(2.14) = -1.56, p = 0.251
     """
-    given = {"equal_var": False} | _TTEST.bind(a, b, *args, **kwargs).arguments
+    given: dict[str, Any] = {"equal_var": False} | _TTEST.bind(a, b, *args, **kwargs).arguments
     theirs = stats.ttest_ind(**given)
     if any(given.get(name) for name in ("equal_var", "trim", "method", "permutations")):
         return theirs

@@ -20,12 +20,12 @@ from hetanova.inference.estimates import SIGNS
 class _Family(Portable):
     """Keeps the samples, from which `confidence_interval` finds the limits at any level."""
 
-    def __init__(self, samples: Any, method: str, **options: Any) -> None:
+    def __init__(self, samples: Any, labels: Any, method: str, **options: Any) -> None:
         arrays = [np.asarray(sample) for sample in samples]
         if len(arrays) < 2 or any(array.ndim != 1 for array in arrays):
             raise HetanovaError("There must be two samples or more, each of one dimension.")
-        self._groups, self._method = tuple(Groups.of_samples(arrays)), method
-        self._options, self._ci, self._ci_cl = options, None, None
+        self._groups: Any = tuple(Groups.of_samples(arrays, labels))
+        self._method, self._options, self._ci, self._ci_cl = method, options, None, None
         table, self.procedure, self.notes = self._compare(0.05)
         announce(self.notes)
         self._fill({name: column.to_numpy(copy=True) for name, column in table.items()})
@@ -50,7 +50,7 @@ class _Family(Portable):
 
     def __str__(self) -> str:
         """Print SciPy's table, under the name of the procedure that was used."""
-        return f"{self.procedure} comparisons ({super().__str__().split('(', 1)[1]}"
+        return f"{self.procedure} ({super().__str__().split('(', 1)[1]}"
 
 
 class TukeyHSDResult(_Family, their.TukeyHSDResult):
@@ -104,7 +104,7 @@ def tukey_hsd(*samples: Any, equal_var: bool | None = None) -> Any:
     """
     if equal_var:
         return stats.tukey_hsd(*samples)
-    return TukeyHSDResult(samples, "auto" if equal_var is None else "games_howell")
+    return TukeyHSDResult(samples, None, "auto" if equal_var is None else "games_howell")
 
 
 def dunnett(
@@ -147,4 +147,7 @@ def dunnett(
         return stats.dunnett(*samples, control=control, alternative=alternative, **given)
     check_choice("alternative", alternative, SIGNS)
     method = "auto" if equal_var is None else "games_howell"
-    return DunnettResult((control, *samples), method, to_first=True, alternative=alternative)
+    labels = "control", *(f"sample {place}" for place in range(len(samples)))
+    return DunnettResult(
+        (control, *samples), labels, method, to_first=True, alternative=alternative
+    )

@@ -85,7 +85,7 @@ def anova_lm(
       g: F(2, 4.8)
     """
     _check_fits(args)
-    given = {"typ": typ, "test": test, "scale": scale, "robust": robust}
+    given: dict[str, Any] = {"typ": typ, "test": test, "scale": scale, "robust": robust}
     is_native = isinstance(args[-1], HetANOVAResults)
     if any(map(_has_no_residual, args)):
         # Such a table has no sums of squares, and so no shape of statsmodels' to keep.

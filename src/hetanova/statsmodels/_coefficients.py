@@ -16,10 +16,11 @@ from hetanova.data.dataset import NOT_SAVED, Dataset
 from hetanova.data.groupstats import GroupStats
 from hetanova.data.labels import Grouping
 from hetanova.design.hypothesis import Hypothesis, without_residue
-from hetanova.diagnostic import Diagnostic, Severity, with_code
+from hetanova.diagnostic import Diagnostic, Severity, at_least, with_code
 from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.fits.choice import fit_design
 from hetanova.fits.fit import Fit, UntestableError, restore_fit
+from hetanova.formula.expressions import Expression
 from hetanova.inference.estimates import Estimates
 from hetanova.sscp import CellSSCP
 from hetanova.statsmodels._design import (
@@ -93,9 +94,8 @@ class Coefficients:
             fit = fit_design(design, method, options, None, thin_groups_for(dataset))
         except NotApplicableError as error:
             raise HetanovaError(
-                f"method={method!r} does not apply to this model: {error.reason} To name the "
-                "groups that have a variance each, use df.hetanova.fit(formula, method, "
-                "variance_by=...)."
+                f"method={method!r} does not apply to this model. {error} To name the groups that "
+                "have a variance each, use df.hetanova.fit with variance_by=."
             ) from None
         if not (fit.pooling(True).regression.cell_sds > 0).any():
             return cls((*singular, _EXACT_FIT), space)
@@ -152,7 +152,15 @@ class Coefficients:
             test = FTest.of(self.fit.omnibus() if is_overall else self.fit.test(hypothesis), rank)
         except UntestableError as error:
             return FTest.undefined(rank, error.reason)
-        return test._replace(notes=tuple(n for n in test.notes if n not in self.problems))
+        # The data set's own notes would speak of the factor of cells, which the user never saw.
+        told = *self.problems, *self.fit.dataset.notes()
+        return test._replace(notes=tuple(note for note in test.notes if note not in told))
+
+    def omnibus(self) -> FTest:
+        """Test all but the constant, where the rows are gone."""
+        assert self.fit is not None
+        test = FTest.of(self.fit.omnibus(), self.fit.regression.df_model)
+        return test._replace(notes=tuple(at_least(Severity.SEVERE, test.notes)))
 
     def error_variances(self, cells: Array) -> tuple[Array, Array]:
         """Give the variance of a new row's error, and its df. A new cell, -1, takes the pooled."""
@@ -188,7 +196,8 @@ class Coefficients:
         weights, *cells = record["design"]
         if "fit" in record:
             dataset, matrix, stored = record["fit"]
-            fit = restore_fit(design_of(Dataset.from_record(dataset), **matrix)[0], stored)
+            dataset = Dataset.from_record(dataset, Expression.from_record)
+            fit = restore_fit(design_of(dataset, **matrix)[0], stored)
         else:
             fit, on_parameters = _fit_of_format_2(record["method"], record["linear"])
             weights, matrix = weights @ on_parameters, record["linear"]["matrix"]
@@ -208,7 +217,7 @@ def _fit_of_format_2(method: str, model: Mapping[str, Any]) -> tuple[Fit, Array]
     if dataset.covariates is None:
         return fit_design(design, method, {}, None, "pool"), weights
     stored = {"model": model, "groups": grouping, "parents": cells, "owners": cells}
-    choices = {"method": method, "options": {}, "thin_groups": "pool", "variance_by": None}
+    choices = {"method": method, "thin_groups": "pool", "variance_by": None}
     return restore_fit(
-        design, Record("linear_fit", **choices, model=stored, diagnostics=())
+        design, Record("linear_fit", **choices, options={}, model=stored, diagnostics=())
     ), weights

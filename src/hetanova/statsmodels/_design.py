@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,9 +16,8 @@ from hetanova.api.statsmodels_formula import FittedTerm, Variables, fitted_terms
 from hetanova.arguments import python_scalar
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
-from hetanova.data.labels import Factor
+from hetanova.data.labels import Factor, Grouping
 from hetanova.data.rows import clean_rows
-from hetanova.design.blocks import dummy_partitions, find_blocking
 from hetanova.design.cells import CellDesign
 from hetanova.design.coding import Columns
 from hetanova.design.design import Design
@@ -26,7 +26,6 @@ from hetanova.design.linear import LinearDesign
 from hetanova.errors import HetanovaError
 from hetanova.formula.covariates import Covariate, Covariates, Term
 from hetanova.formula.expressions import Expression
-from hetanova.linear.ols import Blocking
 from hetanova.sscp import CellSSCP
 
 # In a design that is known to be singular, a direction this short is a rounding error.
@@ -132,27 +131,29 @@ def covariates_of(products: CellSSCP, values: Array | None = None) -> Covariates
 
 
 class MatrixDesign(LinearDesign):
-    """Independent columns as they were given. `term_places` has those of each term of factors."""
+    """Independent columns as they were given, over one factor of cells.
+
+    `term_places` has the columns of each term of factors, and `partitions` each cell's level of it.
+    """
 
     def __init__(
-        self, dataset: Dataset, coding: Array, source: Array, term_places: Sequence[Array]
+        self,
+        dataset: Dataset,
+        coding: Array,
+        source: Array,
+        term_places: Sequence[Array] = (),
+        partitions: Sequence[Array] = (),
     ) -> None:
         factors = tuple(range(len(dataset.grouping.factors)))
         names = [f"column {j}" for j in range(len(source))]
         columns = Columns([coding] * len(factors), source, names, [len(source)])
         term = Term("model", factors, tuple(range(source.max())))
         super().__init__(dataset, dataset.grouping.names, [term], columns=columns)
-        self._coding, self._term_places = coding, term_places
+        self._term_places = term_places
+        self.partitions = [*partitions] or _dummy_partitions(coding)
 
     def _absorb(self, contrasts: Any, columns: Any) -> None:
         """Leave the factor of cells coded, however many levels it has."""
-
-    @cached_property
-    def blocking(self) -> Blocking | None:
-        """The design as many small blocks, which may be any term's levels, under any coding."""
-        partitions = [number_rows(self._coding[:, own])[0] for own in self._term_places]
-        partitions += dummy_partitions(self.span.matrix)
-        return find_blocking(partitions, self.span, self.dataset.products)
 
     def term_hypotheses(self, typ: int, grand_mean: bool = False) -> dict[str, Hypothesis]:
         """Give "auto" the terms to choose for. A table has statsmodels' own hypotheses."""
@@ -161,16 +162,25 @@ class MatrixDesign(LinearDesign):
         return {str(place): Hypothesis.zero(own, "") for place, own in enumerate(rows)}
 
 
-def design_of(
-    dataset: Dataset, coding: Array, source: Array, term_places: Sequence[Array] = ()
-) -> tuple[Design, Array]:
+def _dummy_partitions(coding: Array) -> list[Array]:
+    """Find the factors of bare columns: runs of dummies of which no cell has two."""
+    runs = [np.zeros(len(coding), np.intp)]
+    for place, column in enumerate(coding.T, 1):
+        if np.ptp(column):
+            if runs[-1][ones := column == column.max()].any():
+                runs.append(np.zeros_like(runs[0]))
+            runs[-1][ones] = place
+    return [np.unique(levels, return_inverse=True)[1] for levels in runs]
+
+
+def design_of(dataset: Dataset, coding: Array, source: Array, **terms: Any) -> tuple[Design, Array]:
     """Give the design of independent columns, and each coefficient's weights on its parameters."""
     if dataset.covariates is None and len(coding) == len(source) > 1:
         # Each cell has a mean of its own, so every method applies.
         return CellDesign.of_groups(dataset), np.linalg.inv(coding)
     # Without a factor, the design's constant column is 1, whatever value it was given.
     units = 1 if len(coding) > 1 else coding[0]
-    return MatrixDesign(dataset, coding, source, term_places), np.eye(len(source)) / units
+    return MatrixDesign(dataset, coding, source, **terms), np.eye(len(source)) / units
 
 
 def read_matrix(model: Any, columns: Array) -> tuple[Cells, Dataset, dict[str, Any]]:
@@ -179,19 +189,28 @@ def read_matrix(model: Any, columns: Array) -> tuple[Cells, Dataset, dict[str, A
     cells, codes, labels = Cells.of_model(model)
     coded = cells.coded[columns]
     coding = np.ones((len(labels), len(columns)))
-    coding[:, coded] = cells.patterns[:, (np.cumsum(cells.coded) - 1)[columns[coded]]]
-    factors = [(codes, factor) for factor in cell_factor(labels)]
+    keys = np.cumsum(cells.coded) - 1
+    coding[:, coded] = cells.patterns[:, keys[columns[coded]]]
+    factors = [(codes, factor) for factor in cell_factor(range(len(labels)))]
     rows = clean_rows(model.endog_names, endog, factors, pd.RangeIndex(len(endog)), "raise")
+    # These labels are ours, so they must not be searched for the user's slips.
+    rows = replace(rows, grouping=Grouping(cell_factor(labels), rows.grouping.cells))
     covariates = None
     if not coded.all():
         z = np.asfortranarray(exog[:, columns[~coded]])
         covariates = covariates_of(CellSSCP.of_rows(rows.codes, len(labels), z, endog), z)
-    # Without a formula, the dummies count as one term.
-    terms = [term.columns for term in fitted_terms(model) if term.categorical]
-    terms = terms or [columns[np.ptp(coding, axis=0) > 0]]
-    places = [own for term in terms if len(own := np.flatnonzero(np.isin(columns, term)))]
-    matrix = {"coding": coding, "source": np.where(coded, 0, np.cumsum(~coded))}
-    return cells, Dataset.of_rows(rows, covariates), matrix | {"term_places": places}
+    terms = [term for term in fitted_terms(model) if term.factors]
+    # Without a factor, the dummies count as one term.
+    places = [t.columns for t in terms if t.categorical] or [columns[np.ptp(coding, axis=0) > 0]]
+    of_cells = [term for term in terms if cells.coded[term.columns].all()]
+    within = ([t.columns for t in of_cells if t.factors <= term.factors] for term in of_cells)
+    matrix = {
+        "coding": coding,
+        "source": np.where(coded, 0, np.cumsum(~coded)),
+        "term_places": [own for t in places if len(own := np.flatnonzero(np.isin(columns, t)))],
+        "partitions": [number_rows(cells.patterns[:, keys[np.hstack(t)]])[0] for t in within],
+    }
+    return cells, Dataset.of_rows(rows, covariates), matrix
 
 
 class ColumnSpace:

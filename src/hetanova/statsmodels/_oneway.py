@@ -102,8 +102,8 @@ def anova_oneway(
     df = tuple(
         np.float64(np.nan if part is None else part) for part in (test.df_num, test.df_denom)
     )
-    changes = {"statistic": np.float64(test.statistic), "pvalue": np.float64(test.pvalue)}
-    changes |= {"df": df, "df_num": df[0], "df_denom": df[1]}
+    changes: dict[str, Any] = {"df": df, "df_num": df[0], "df_denom": df[1]}
+    changes |= {"statistic": np.float64(test.statistic), "pvalue": np.float64(test.pvalue)}
     if their_name == "bf":
         changes |= {"df2": test.df2, "df_num2": test.df_num2, "pvalue2": test.pvalue2}
     return _with(theirs, **changes, means=test.means, vars_=test.vars_, nobs=test.nobs)

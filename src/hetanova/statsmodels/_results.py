@@ -50,7 +50,7 @@ class OLSResults(Portable, linear_model.OLSResults):
     def __init__(self, *args: Any, method: str = "welch", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         # The method that was asked for is stored under the name of the property.
-        vars(self)["hetanova_method"] = method
+        self.__dict__["hetanova_method"] = method
 
     @property
     def hetanova_method(self) -> str:
@@ -94,6 +94,8 @@ class OLSResults(Portable, linear_model.OLSResults):
         """The test of all but the constant."""
         if not self.df_model:
             return FTest.undefined(0)
+        if self._record is not None:
+            return FTest.undefined(0) if self._ours.fit is None else self._ours.omnibus()
         ones = np.ones((len(self.model.exog), self.k_constant))
         # hasconst=True can claim a constant that the columns do not hold.
         return self._added_to(SimpleNamespace(wexog=ones, wendog=self.model.wendog))
@@ -322,6 +324,12 @@ class OLSResults(Portable, linear_model.OLSResults):
         self.__dict__.update(state)
         if "_overall" in state:
             self._overall = FTest(*state["_overall"])
+        # Format 2 stored cov_type. Its results in blocks have since been corrected, and what it
+        # had computed must not stand beside what is computed now.
+        if self.__dict__.pop("cov_type", None):
+            for name in ("_overall", "cov_params_default", "tvalues", "pvalues"):
+                self.__dict__.pop(name, None)
+                self._cache.pop(name, None)
 
 
 def _reader() -> tuple[str, str]:
