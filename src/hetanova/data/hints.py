@@ -30,7 +30,7 @@ def left_out(labels: Sequence[Any], cause: str) -> Diagnostic:
     )
 
 
-def doubtful_labels(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
+def label_diagnostics(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
     """Say which factors hold no groups at all, and which labels seem to be mistyped."""
     found = []
     has_lone_cells = np.count_nonzero(nobs == 1) > 0
@@ -50,7 +50,7 @@ def doubtful_labels(grouping: Grouping, nobs: Array) -> list[Diagnostic]:
 
 
 def totals_row(name: Any, label: Any) -> str:
-    """Word the doubt about a row that sums up the others."""
+    """Word the warning about a row that sums up the others."""
     return f"The row whose {name!r} is {label!r} seems to sum up the others. If so, drop it."
 
 
@@ -141,3 +141,7 @@ def _is_typo(label: str, other: str) -> bool:
 def _marks(label: str) -> list[str]:
     """Find what tells "dose 1" from "dose 2", "arm A" from "arm B", and "CD4+" from "CD4-"."""
     return re.findall(r"\d+|(?<![a-z])[a-z](?![a-z])|[+-]$", label.strip().casefold())
+
+
+# Former names.
+doubtful_labels = label_diagnostics

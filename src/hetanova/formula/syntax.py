@@ -67,7 +67,7 @@ def parse_formula(text: str) -> ParsedFormula:
     return ParsedFormula(left[0], terms, raised)
 
 
-def response_doubt(formula: Any) -> str | None:
+def misread_response(formula: Any) -> str | None:
     """Say why another library's formula may not have fitted the response that it shows."""
     import patsy.parse_formula
 
@@ -181,3 +181,7 @@ def not_python(code: str) -> HetanovaError:
     elif column := re.fullmatch(r"\w+\$(\w+)", squeezed):
         fix = f"Name the column alone: {column[1]}."
     return HetanovaError(f"{code} is not Python code. {fix}")
+
+
+# Former names.
+response_doubt = misread_response
