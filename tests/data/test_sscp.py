@@ -49,7 +49,7 @@ def test_cross_products_in_wild_units_get_a_root():
 
 def test_a_tally_gives_the_products_of_its_rows():
     values, sizes = np.array([1.0, 4, 2, 7, 7, 5]) + 1e9, np.array([3, 2, 1])
-    products = CellSSCP.of_tally(Samples(values, sizes).group_moments()).about([1e9])
+    products = CellSSCP.of_moments(Samples(values, sizes).group_moments()).about([1e9])
     assert_allclose(products.means[:, 0], [7 / 3, 7, 5], rtol=1e-14)
     assert_allclose(squared(products.roots)[:, 0, 0], [14 / 3, 0, 0], rtol=1e-14)
 

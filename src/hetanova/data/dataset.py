@@ -14,9 +14,9 @@ from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.columns import Fetch
 from hetanova.data.conversion import as_series
-from hetanova.data.covariates import Covariates
+from hetanova.data.covariates import Covariates, Transform
 from hetanova.data.groupstats import GroupStats, StatsParts, has_sizes, parts_of
-from hetanova.data.hints import doubtful_labels, empty_column, left_out
+from hetanova.data.hints import empty_column, label_diagnostics, left_out
 from hetanova.data.labels import Factor, Grouping, as_index, code_labels, cross
 from hetanova.data.rows import Rows
 from hetanova.diagnostic import Diagnostic
@@ -101,7 +101,7 @@ class Dataset:
     def products(self) -> CellSSCP:
         """Each cell's cross-products of the covariates' monomials and the response."""
         if self.covariates is None or self.covariates.products is None:
-            return CellSSCP.of_tally(self.group_moments)
+            return CellSSCP.of_moments(self.group_moments)
         return self.covariates.products
 
     def column(self, name: Any) -> pd.Series:
@@ -179,7 +179,7 @@ class Dataset:
         if not has_sizes(self.group_moments):
             text = "No sizes were given, so the standard errors are taken as known."
             return [Diagnostic("no_sizes", text)]
-        doubts = doubtful_labels(self.grouping, self.group_moments.nobs)
+        doubts = label_diagnostics(self.grouping, self.group_moments.nobs)
         if not self.grouping.emptied:
             return doubts
         cause = "every response is missing" if self.covariates is None else "no row is complete"
@@ -198,12 +198,8 @@ class Dataset:
         )
 
     @classmethod
-    def from_record(cls, record: Record, restore: Any = None) -> Self:
+    def from_record(cls, record: Record, restore: Callable[[Any], Transform]) -> Self:
         """Rebuild from what was stored. `restore` rebuilds a covariate's expression."""
-        if restore is None:
-            from hetanova.formula.expressions import Expression
-
-            restore = Expression.from_record
         absent = NOT_SAVED if record["had_rows"] else FROM_SUMMARIES
         covariates = record["covariates"] and Covariates.from_record(record["covariates"], restore)
         return cls(record["stats"], record["rows"] or absent, covariates)

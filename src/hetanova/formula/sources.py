@@ -152,7 +152,7 @@ def read_summaries(
         coded = [(parents, Factor("cell", list(range(len(grouping)))))]
         coded += [(given.cells[:, p], given.factors[p]) for p in given.positions(names)]
         codes, finer = cross_present(coded)
-        return FinerCells(finer, CellSSCP.of_tally(merge_moments([moments], codes, len(finer))))
+        return FinerCells(finer, CellSSCP.of_moments(merge_moments([moments], codes, len(finer))))
 
     pooled = GroupStats(response.name, grouping, group_moments, n_dropped)
     return Dataset(pooled, FROM_SUMMARIES, split=split)
