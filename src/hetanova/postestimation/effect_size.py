@@ -58,9 +58,12 @@ def effect_sizes(
         is_partial = term is not None or effect.is_partial
         rows = _shares(effect, alpha, is_partial)
         rows["f2"] = _f2(effect, rows["eta_squared"][1:3], alpha, is_partial)
+        limits: dict[Any, tuple[Any, Any]] = {}
         for share in effect.subject_shares:
-            limits = share_limits(share.squares, share.scatter, alpha)
-            rows[share.name] = share.estimate, *limits, share.definition
+            # Measures with the same total have the same limits, which are slow to find.
+            if (total := float(share.squares.within)) not in limits:
+                limits[total] = share_limits(share.squares, share.scatter, alpha)
+            rows[share.name] = share.estimate, *limits[total], share.definition
     figures = [[np.asarray(x, float).item() for x in row[:3]] for row in rows.values()]
     index = pd.Index(list(rows), name="measure")
     table = pd.DataFrame(figures, index, columns=["estimate", "ci_low", "ci_high"])
