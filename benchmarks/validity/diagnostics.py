@@ -1,6 +1,6 @@
 """How often the diagnostics are right, on designs that played no part in setting their rules.
 
-The argument names the study: `sizes` (the default), `rates`, `cost`, `skew`, `screens` or
+The argument names the study: `sizes` (the default), `cost`, `skew`, `screens` or
 `skewed-screens`. docs/evidence/diagnostics.md has the results.
 """
 
@@ -15,9 +15,7 @@ import pandas as pd
 import hetanova as ha
 from hetanova.arrays import Moments, Samples
 from hetanova.diagnostic import with_code
-from hetanova.diagnostics import rates
 from hetanova.diagnostics.advice import hypothesis_notes
-from hetanova.diagnostics.group_design import GroupDesign
 from hetanova.diagnostics.pairs import family_notes
 from hetanova.diagnostics.skew import measure_skew
 from hetanova.oneway.methods import METHODS
@@ -88,23 +86,6 @@ def caught_and_false_alarms(rng, which="report", *names):
         )
     named = np.array(advised)[~np.isnan(advised)]
     print(f"The named test's size is at most {LIBERAL} in {np.mean(named <= LIBERAL):.1%} of notes")
-
-
-def rates_at_known_variances(_, which="report", *names):
-    """Set the quoted rate beside the truth, when it is given the true variances."""
-    for kind, name in all_tests():
-        if kind == "pairs" or name not in METHODS or (names and name not in names):
-            continue
-        errors = []
-        for design, size in sizes(which, kind, name)[:100]:
-            own = GroupDesign(design.nobs, design.contrast, design.trim * (name == "trimmed_welch"))
-            said = rates.size(name, own, tuple(design.variances[own.order]))
-            if max(said, size) > LIBERAL and len(own.nobs) == len(design.nobs):
-                errors.append(size / said)
-        if errors:
-            print(
-                kind, name, len(errors), np.quantile(errors, [0.1, 0.5, 0.9]).round(2), flush=True
-            )
 
 
 def cost(rng):
@@ -225,7 +206,6 @@ def skewed_warnings(rng):
 
 STUDIES = {
     "sizes": caught_and_false_alarms,
-    "rates": rates_at_known_variances,
     "cost": cost,
     "skew": skew_against_truth,
     "screens": warnings_against_truth,

@@ -148,7 +148,9 @@ class Screener:
             (thin_groups.exact_note, exact),
         ):
             for cases in _alike(marked, ran & marked.any(1)):
-                names = listing(labels[group] for group in np.flatnonzero(marked[cases][0]))
+                names = listing(
+                    labels[group] for group in np.flatnonzero(marked[cases][0]).tolist()
+                )
                 self.note(places[cases], word(names))
         return method.tested(moments, exact)
 

@@ -95,8 +95,8 @@ def size_table(
     table["reasons"] = [_reasons(method, too_high.loc[method.name]) for method in methods]
     names = [name for name in choices if name in table.index]
     if len(names) < len(choices) or not names:
-        others = (m.name for m in methods if m.compares == "mean" and m.name not in choices)
-        names += [name for name in others if not is_blind(name, moments.nobs)]
+        rest = (m.name for m in methods if m.compares == "mean" and m.name not in choices)
+        names += [name for name in rest if not is_blind(name, moments.nobs)]
     choice = _recommend(table.loc[names], choices, alpha, skewed)
     table.insert(5, "recommended", table.index == choice)
     if not choice and (of_means := [m.name for m in methods if m.compares == "mean"]):
