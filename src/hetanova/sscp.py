@@ -98,8 +98,6 @@ class CellSSCP(NamedTuple):
         )
         return cls._anchored(nobs, anchors[:, None], offsets[:, None], roots[:, None, None])
 
-    of_tally = of_moments
-
     @classmethod
     def _anchored(cls, nobs: Array, anchors: Array, offsets: Array, roots: Array) -> CellSSCP:
         """Put the origin at the overall means, where a constant column has exactly its value."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -55,15 +55,3 @@ def find_blocking(partitions: Iterable[Array], span: Span, products: CellSSCP) -
             columns = ModelMatrix(matrix.coding[:, within], matrix.source[within])
             return Blocking(blocks, columns, np.linalg.inv(np.vstack([intercepts, slopes])))
     return None
-
-
-def dummy_partitions(matrix: ModelMatrix) -> Iterator[Array]:
-    """Find the factors of a bare design matrix: runs of dummies of which no cell has two."""
-    is_dummy = (matrix.source == 0) & ((matrix.coding == 0) | (matrix.coding == 1)).all(0)
-    levels = np.zeros(len(matrix.coding), np.intp)
-    for place, ones in enumerate(matrix.coding.T == 1, 1):
-        if not is_dummy[place - 1] or levels[ones].any():
-            yield np.unique(levels, return_inverse=True)[1]
-            levels = np.zeros_like(levels)
-        levels[ones & is_dummy[place - 1]] = place
-    yield np.unique(levels, return_inverse=True)[1]

@@ -168,6 +168,7 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             is_omnibus = restated.rank == self.regression.df_model and len(self._linear.terms) > 2
             assessment = self._models.assess(self._fitted, restated.rows)
             found = assessment.diagnostics(name, self.method.subject, is_omnibus)
+            found = [note.about("For the whole model") if is_omnibus else note for note in found]
         own = [_OWN_BOX_TEST if name in PRIOR_DF else _OWN_TEST] * (OWN in self.estimation.sources)
         result = result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
         borrowed = with_code(result.notes, "borrowed_variance")
