@@ -234,3 +234,9 @@ def test_other_frames_give_the_same_fit():
         np.testing.assert_allclose(figures(ha.HetANOVA.from_formula(formula, data).fit()), expected)
     with pytest.raises(ha.HetanovaError, match="lazy frame"):
         ha.HetANOVA.from_formula(formula, polars.LazyFrame(columns)).fit()
+
+
+def test_text_occasions_are_not_taken_as_ordered():
+    frame = CHICKS.assign(day="day " + CHICKS["day"].astype(str))
+    res = frame.hetanova.repeated("weight", "chick", "day", missing="keep", covariance="ar1")
+    assert not res._fit.design.grouping.factors[0].declared

@@ -41,7 +41,9 @@ def fit_repeated(
     factors = [*long.between, *long.within]
     names = list(dict.fromkeys([long.response, *long.subject, *factors, *long.covariates]))
     columns = {name: get_column(long.frame, name) for name in names}
-    columns |= {name: columns[name].astype("category") for name in factors}
+    # Text is a factor already, and as a category it would seem to have been put in order.
+    others = [name for name in factors if pd.api.types.infer_dtype(columns[name]) != "string"]
+    columns |= {name: columns[name].astype("category") for name in others}
     frame = pd.DataFrame(dict(enumerate(c.array for c in columns.values())), long.frame.index)
     frame.columns = as_index(names)
     response = frame[long.response] = to_floats(columns[long.response], long.response)
