@@ -278,3 +278,16 @@ def test_labels_stay_text_in_html_and_latex():
         assert r"5\%\_\textbackslash" in latex
         assert r"x\{\&" in latex
         assert "_" not in latex.replace(r"\_", "")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_gap_that_a_comparison_hides_is_pointed_out(engine):
+    df = DF.assign(x=DF["x"].where(DF.index > 2))
+    with formula_engine(engine):
+        for call in (
+            ols("y ~ g + I(x > 5)", df).fit,
+            lambda: ha.anova_lm(their_smf.ols("y ~ C(x > 5)", df).fit()),
+        ):
+            with pytest.warns(ha.HetanovaWarning, match="missing value in 3 of the rows"):
+                call()
+        ols("y ~ x + I(x > 5)", df).fit()

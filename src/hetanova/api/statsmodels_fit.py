@@ -20,7 +20,7 @@ from hetanova.design.build import design_of_terms
 from hetanova.design.design import Design
 from hetanova.design.estimability import about
 from hetanova.design.linear import LinearDesign
-from hetanova.errors import HetanovaError
+from hetanova.errors import HetanovaError, warn
 from hetanova.formula import codings
 from hetanova.formula.formula import make_term
 from hetanova.formula.sources import read_covariates, splitter
@@ -36,6 +36,8 @@ def read_ols(fit: Any, variables: Mapping[str, Any]) -> Design:
     """Recover the data and the design. Only formulaic needs the caller's `variables` again."""
     model, spec = _checked(fit)
     reader = Variables.of(model, variables)
+    for diagnostic in reader.hidden_gaps():
+        warn(diagnostic)
     codes = [code for code in reader.factors if reader.levels(code) is not None]
     numeric = [code for code in reader.factors if code not in codes]
     terms = [make_term(list(term_factors(term)), codes, numeric) for term in spec.terms]

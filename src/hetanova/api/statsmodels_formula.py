@@ -17,6 +17,7 @@ from hetanova.arrays import Array
 from hetanova.data.labels import Factor
 from hetanova.data.response import as_series
 from hetanova.design.nesting import distinct_rows
+from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError
 from hetanova.formula import codings
 from hetanova.formula.covariates import as_columns
@@ -155,6 +156,22 @@ class Variables:
         if len(labels) != n_rows:
             raise HetanovaError(CHANGED)
         return pd.Index(list(self.levels(code)), object).get_indexer(labels.astype(object))
+
+    def hidden_gaps(self) -> list[str]:
+        """Point out comparisons such as I(x > 3), in which statsmodels takes a gap for a value."""
+        found: list[str] = []
+        for code in self.factors:
+            if not re.search(r"[<>]|[=!]=", code) or re.search(r"(is|not|fill)(na|null)", code):
+                continue
+            with suppress(HetanovaError):
+                names = [name for name in self._parsed(code).columns if name in self.kept_rows]
+                if names and (count := int(self.kept_rows[names].isna().any(axis=1).sum())):
+                    text = (
+                        f"{code} compares a missing value in {count} of the rows, and statsmodels "
+                        "keeps them as if it were known. Drop those rows before you fit."
+                    )
+                    found.append(Diagnostic("hidden_gap", text, Severity.CAUTION, n_rows=count))
+        return found
 
     def _name(self, code: str) -> Any:
         """Call ``C(g, Sum)`` g, as hetanova's own models do."""

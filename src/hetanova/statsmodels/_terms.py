@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetanova.api.statsmodels_formula import FittedTerm, fitted_terms
+from hetanova.api.statsmodels_formula import FittedTerm, Variables, fitted_terms, formula_spec
 from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.data.roles import looks_like_codes
@@ -19,9 +19,9 @@ _CENTRED = 0.01
 
 
 def formula_diagnostics(model: Any) -> list[str]:
-    """Point out arithmetic in the response, and slopes of what look like the numbers of groups."""
+    """Point out hidden gaps, arithmetic in the response, and slopes of what look like groups."""
     doubt = response_doubt(getattr(model, "formula", None))
-    found: list[str] = []
+    found = [] if formula_spec(model) is None else Variables.of(model).hidden_gaps()
     if doubt and model.endog.ndim == 1:
         found.append(Diagnostic("response_arithmetic", doubt, Severity.CAUTION))
     for term in fitted_terms(model):
