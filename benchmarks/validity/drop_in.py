@@ -1,6 +1,7 @@
-"""How many public scripts the mirror of statsmodels runs, how fast, and how its intervals cover.
+"""How public scripts fare under the mirrors, how fast those are, and how their tests hold.
 
-Each time runs from the frame to the finished result, and is given as a multiple of statsmodels'.
+Each time runs from the frame to the finished result, and is given as a multiple of the original's.
+Name the parts to run: scripts, speed, sizes or coverage. By default, all are run.
 """
 
 import contextlib
@@ -13,8 +14,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import statsmodels.api as their_sm
+from scipy import stats as their_stats
 
 import hetanova.statsmodels.api as our_sm
+from hetanova.scipy import stats as our_stats
 
 RUNS = 1000
 TASKS = {
@@ -34,21 +37,46 @@ def frame(sizes, sds, rng):
     return df.assign(y=df["x"] + rng.normal(0, np.array(sds)[codes]))
 
 
-def least_time(task, sm, df):
-    times = []
-    for _ in range(4):
+def compare_times(name, task, ours, theirs, data, repeats=4):
+    times = np.zeros((repeats, 2))
+    for run, place in np.ndindex(times.shape):
         start = time.process_time()
-        task(sm, df)
-        times.append(time.process_time() - start)
-    return min(times)
+        task((ours, theirs)[place], data)
+        times[run, place] = time.process_time() - start
+    mine, original = times.min(0)
+    print(f"{name}: {mine / original:.2f} ({mine:.4f} s, {original:.4f} s)")
 
 
 def speed(rng):
     for rows in (100, 100_000):
         df = frame([rows // 5] * 5, [1, 2, 3, 4, 5], rng)
         for name, task in TASKS.items():
-            ours, theirs = (least_time(task, sm, df) for sm in (our_sm, their_sm))
-            print(f"{name}, {rows:,} rows: {ours / theirs:.2f} ({ours:.3f} s, {theirs:.3f} s)")
+            compare_times(
+                f"{name}, {rows:,} rows", task, our_sm, their_sm, df, 2 + 4 * (rows < 999)
+            )
+    wide = rng.normal(size=(20_000, 61))
+
+    def predict(sm, x):
+        return sm.OLS(x[:, 0], sm.add_constant(x[:, 1:])).fit().get_prediction().summary_frame()
+
+    compare_times("predictions, 20,000 rows and 60 covariates", predict, our_sm, their_sm, wide, 2)
+    for name, shape in [("one data set", (3, 10)), ("20,000 data sets", (3, 10, 20_000))]:
+        samples = rng.normal(size=shape)
+        given = our_stats, their_stats, samples
+        compare_times(f"f_oneway, {name}", lambda stats, x: stats.f_oneway(*x), *given)
+        compare_times(f"ttest_ind, {name}", lambda stats, x: stats.ttest_ind(*x[:2]), *given)
+
+
+def sizes(rng):
+    """Give f_oneway's size with equal SDs and with the first 4, and its power with equal SDs."""
+    for nobs in ([3] * 3, [3] * 8, [3] * 20, [2] * 40, [3, 20, 20], [10] * 5):
+        errors = [rng.normal(size=(n, 10_000)) for n in nobs]
+        means = np.linspace(0, 1, len(nobs))
+        means *= np.sqrt((8 + len(nobs)) / np.repeat(means, nobs).var() / sum(nobs))
+        scenarios = errors, [4 * errors[0], *errors[1:]], [*map(np.add, errors, means)]
+        for label, equal_var in (("default", None), ("Welch", False), ("classic", True)):
+            tests = (our_stats.f_oneway(*samples, equal_var=equal_var) for samples in scenarios)
+            print(nobs[:3], len(nobs), label, *(f"{(t.pvalue < 0.05).mean():.3f}" for t in tests))
 
 
 def coverage(sizes, sds, rng):
@@ -67,11 +95,15 @@ def coverage(sizes, sds, rng):
     print(f"sizes {sizes}, SDs {sds}: ours {ours}, statsmodels {theirs}")
 
 
-def held_out_scripts():
+def scripts(rng):
     """Count the scripts that run, and those that leave statsmodels' shapes with no new NaN."""
     sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "mirrors"))
     from mirror_support import assert_alike, read_scripts, run_script, trial
+    from whole_scripts import faults
 
+    found = [faults(code) for code in read_scripts("mixed").values()]
+    print(f"Of {len(found)} scripts of both libraries, {found.count([])} are wholly right")
+    print("The others' faults:", *filter(None, found))
     scripts = read_scripts("held_out")
     for thin in (None, "one-row cell", "one-row group", "constant cell", "constant group"):
         df, ran, alike = trial(7, thin), 0, 0
@@ -85,13 +117,16 @@ def held_out_scripts():
         print(f"{thin or 'ordinary data'}: of {len(scripts)}, {ran} run and {alike} are alike")
 
 
+def intervals(rng):
+    print("Coverage of 95% intervals for a mean and for a new value")
+    coverage([4, 20, 20], [4, 1, 1], rng)
+    coverage([4, 20, 20], [1, 4, 4], rng)
+    coverage([8, 8, 8, 8, 8], [5, 4, 3, 2, 1], rng)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    generator = np.random.default_rng(0)
+    parts = {"scripts": scripts, "speed": speed, "sizes": sizes, "coverage": intervals}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        held_out_scripts()
-    speed(generator)
-    print("Coverage of 95% intervals for a mean and for a new value")
-    coverage([4, 20, 20], [4, 1, 1], generator)
-    coverage([4, 20, 20], [1, 4, 4], generator)
-    coverage([8, 8, 8, 8, 8], [5, 4, 3, 2, 1], generator)
+        for part in sys.argv[1:] or parts:
+            parts[part](np.random.default_rng(0))
