@@ -36,7 +36,20 @@ def cyclic(size, shifts, copies=1):
     return blocks(size, size * copies).query(f"(t - b) % {size} in {shifts}")
 
 
-GRID = [(2, 5), (3, 2), (3, 3), (3, 10), (3, 30), (4, 2), (4, 4), (6, 4), (6, 10), (10, 3)]
+GRID = [
+    (2, 5),
+    (3, 2),
+    (3, 3),
+    (3, 10),
+    (3, 30),
+    (4, 2),
+    (4, 4),
+    (5, 2),
+    (6, 4),
+    (6, 10),
+    (10, 2),
+    (10, 3),
+]
 GRID += [(10, 10), (12, 3), (20, 3), (20, 10), (30, 2), (40, 3), (40, 10), (40, 30)]
 DESIGNS = {f"{t} x {b}": (blocks(t, b), "") for t, b in GRID} | {
     "4 x 3, two rows a cell": (blocks(4, 3, 2), ""),

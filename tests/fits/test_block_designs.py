@@ -105,6 +105,7 @@ def test_marginal_means_in_many_blocks_have_about_their_own_errors():
         (blocks(20, 3), BLOCKS),
         (blocks(30, 2), BLOCKS),
         (blocks(4, 4), BLOCKS),
+        (blocks(5, 2), BLOCKS),
         (blocks(6, 4), BLOCKS + " + x"),
         (pd.concat([blocks(5, 2), blocks(5, 2, seed=2)]), BLOCKS),
         (latin_square(4), BLOCKS + " + C(c)"),

@@ -54,6 +54,8 @@ def box_outcome(
     share, df = pooled_share(df, prior_df, df_resid)
     variance = (1 - share) * traces.trace / q + share * pooled
     epsilon = box_epsilon(traces.trace, traces.square_trace, q, traces.a1, traces.a2)
+    # So few residuals say next to nothing of epsilon, and its noise would cost much power.
+    epsilon = epsilon + (1 - epsilon) * max(1 - df_resid / _ENOUGH_DF, 0)
     return f_outcome(squares / q / variance, q * epsilon, df * epsilon)
 
 
