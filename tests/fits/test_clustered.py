@@ -135,6 +135,8 @@ def test_bad_arguments_say_why():
     for weight in (-1, 0):
         with refused("positive"):
             df.assign(w=df["w"].mask(df.index == 0, weight)).hetanova.fit("y ~ g", weights="w")
+    with refused("empty"):
+        df.hetanova.fit("y ~ g", cluster=[])
     with refused("several clusters"):
         df.assign(unit=1).hetanova.fit("y ~ g", cluster="unit")
     with refused("random term"):
@@ -178,3 +180,12 @@ def test_a_constant_group_is_not_known_exactly(terms, more):
     table = df.assign(x=np.sin(df["w"])).hetanova.fit(f"y ~ {terms}", **more).anova_table()
     assert np.isnan(table.loc["g", "pvalue"])
     assert "constant group" in table.loc["g", "note"]
+
+
+def test_scores_centred_within_clusters_leave_nothing_between_them():
+    df = litters(9, 12).assign(
+        y=lambda rows: rows["y"] - rows.groupby("unit")["y"].transform("mean")
+    )
+    res = df.hetanova.fit("y ~ g", cluster="unit")
+    assert np.isnan(res.f_pvalue)
+    assert "same mean" in " ".join(res.omnibus.notes)

@@ -111,7 +111,7 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
         basis, triangle = np.linalg.qr((rows @ model.transform).T)
         misses = np.linalg.solve(triangle.T, rows @ model.coefficients - value) / model.unit
         _, singular, axes = np.linalg.svd(model.meat @ basis, full_matrices=False)
-        if len(singular) == q and singular[-1] > 1e-10 * np.abs(model.meat).max():
+        if len(singular) == q and singular[-1] > model.noise:
             wald = (((axes @ misses) / singular) ** 2).sum()
             outcome = hotelling_outcome(wald, q, model.entry_variances(rows))
             if outcome.df_denom > 0:
@@ -151,8 +151,8 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
         known = self.columns.span.estimable(matrix).all()
         if known and self._model.lacks_error(self.columns.on_kept(matrix)).any():
             return (
-                f"part of it rests on a single {self._units} or on a constant group, whose error "
-                "no residual can show"
+                f"no residual can show its error: it rests on a single {self._units}, on a "
+                "constant group, or on clusters that all have the same mean"
             )
         return super().obstacle(matrix)
 
@@ -280,7 +280,8 @@ def _read_weights(column: pd.Series, name: Any) -> Array:
 
 def _read_clusters(dataset: Dataset, cluster: Any) -> Array:
     """Number the combinations of the columns, which is how nested IDs are told apart."""
-    names = as_names(cluster)
+    if not (names := as_names(cluster)):
+        raise HetanovaError("cluster= is empty. Name a column, or leave it out.")
     coded = [code_labels(dataset.column(name), name) for name in names]
     for _, factor in coded:
         warn_of_lookalike_labels(factor.name, factor.levels, "cluster")

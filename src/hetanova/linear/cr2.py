@@ -33,12 +33,13 @@ class Cr2(Stored, tag="cr2"):
     `meat` is the root of the covariance in the basis, and `exact` that of the directions which
     one cluster or constant group decides. Each cluster has pseudo-rows, from its entry in
     `starts`, with the cross-products of its `adjusted` rows T^(1/2) A W X R^-1 and of its rows of
-    the `basis`.
+    the `basis`. An error below `noise` is rounding, as after centring within clusters.
     """
 
     coefficients: Array
     transform: Array
     unit: float
+    noise: float
     meat: Array
     exact: Array
     adjusted: Array
@@ -88,6 +89,7 @@ class Cr2(Stored, tag="cr2"):
             transform @ theta * unit,
             transform,
             float(unit),
+            1e-7 * float(np.sqrt((residuals**2).mean())),
             _root(np.vstack(scores)),
             _root(np.vstack(exact)),
             np.vstack(adjusted),
@@ -103,7 +105,8 @@ class Cr2(Stored, tag="cr2"):
     def lacks_error(self, matrix: Array) -> Array:
         """Mark the rows with a share of their variance that no residual can show."""
         rows = _unit_rows(matrix @ self.transform)
-        return ((rows @ self.exact.T) ** 2).sum(1) > 1e-8
+        is_rounding = rows.any(1) & (np.linalg.norm(rows @ self.meat.T, axis=1) < self.noise)
+        return is_rounding | (((rows @ self.exact.T) ** 2).sum(1) > 1e-8)
 
     @np.errstate(all="ignore")
     def df(self, matrix: Array) -> Array:

@@ -55,7 +55,7 @@ RECORDS = {
     "manova_design": _keys("n_between roots n_dropped notes"),
     "mixed_fit": _keys("method options model"),
     "clustered_fit": _keys("cluster weights fitted"),
-    "cr2": _keys("coefficients transform unit meat exact adjusted basis starts"),
+    "cr2": _keys("coefficients transform unit noise meat exact adjusted basis starts"),
     "cell_residuals": _keys("unit_sds df sds rsquared llf diagnostics"),
     "vector_fit": _keys("method options"),
     "prediction": _keys(
