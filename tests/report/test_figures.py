@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib import cbook
 
+import hetanova as ha
 from hetanova.report.arrangement import natural_key
 from support import ROOT, close, dataset, published, random_groups, refused, small
 
@@ -132,6 +133,7 @@ def test_the_natural_order_reads_numbers_and_phases():
         ["Baseline", "Day -7", "Day 2", "day 10", "Follow up"],
         ["0.25 mg", "0.5 mg", "10 mg"],
         ["T-2", "T-10"],
+        ["control", "Low", "Mid", "High"],
     ):
         assert sorted(labels[1:] + labels[:1], key=natural_key) == labels
 
@@ -170,6 +172,57 @@ def test_brackets_carry_the_pairs_own_p_values():
     written = res.plot(brackets=pairs, stars=False).texts
     assert written[2].get_text() == "p = " + f"{frame['pvalue'][2]:.3f}"[1:]
     assert len(res.plot(brackets=True).texts) == res.pairwise().summary_frame()["reject"].sum()
+
+
+@pytest.mark.parametrize("stars", [True, False])
+def test_many_comparisons_with_a_control_stand_above_their_own_groups(stars):
+    res = random_groups(0, (6,) * 20).hetanova.fit("y ~ g")
+    pairs = res.pairwise(control=res.groups.index[3])
+    frame, ax = pairs.summary_frame(), res.plot(brackets=pairs, stars=stars)
+    ax.figure.canvas.draw()
+    assert [ticks(ax)[round(text.xy[0])] for text in ax.texts] == frame["group2"].tolist()
+    if stars:
+        assert [text.get_text() != "ns" for text in ax.texts] == frame["reject"].tolist()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert all(box.count_overlaps(boxes) == 1 and box.y1 < ax.figure.bbox.y1 for box in boxes)
+    assert not brackets(ax)
+
+
+def test_long_labels_under_brackets_are_wrapped_and_the_caption_stays_on_the_page():
+    frame = random_groups(0, (6,) * 4)
+    res = frame.assign(g="Dexamethasone at ten mg a day " + frame["g"]).hetanova.fit("y ~ g")
+    for ax in (res.plot(), res.plot(brackets=True)):
+        ax.figure.canvas.draw()
+        caption = ax.artists[0].get_window_extent()
+        assert 0 <= caption.x0 < caption.x1 <= ax.figure.bbox.x1
+        assert ax.bbox.height > 1.2 * ax.figure.dpi
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert {label.get_rotation() for label in ax.get_xticklabels()} == {0}
+
+
+def test_a_caption_counts_the_units_and_names_the_fit():
+    frame = trial([1, 2, 3]).assign(w=lambda rows: 1 + rows["id"] % 3)
+    fit = frame.hetanova.fit
+    for res, words in [
+        (fit("y ~ arm + (1 | id)"), "18 values per group, from 12 levels of id in all"),
+        (fit("y ~ arm", cluster="id"), "allows for correlation within id"),
+        (fit("y ~ arm", weights="w"), "weighted by w"),
+        (frame.hetanova.repeated("y", "id", "time", "arm"), "from 12 subjects in all"),
+    ]:
+        assert words in res.plot(term="arm", letters=False).get_label()
+
+
+@pytest.mark.parametrize(
+    ("formula", "shown"),
+    [("y ~ site / plot + trt", ["trt"]), ("y ~ plot + site * trt", ["site", "trt"])],
+)
+def test_the_treatments_are_drawn_and_reported_rather_than_the_blocks(formula, shown):
+    frame = pd.DataFrame(itertools.product("NS", "pqr", "AB"), columns=["site", "plot", "trt"])
+    frame["y"] = np.random.default_rng(0).normal(size=12)
+    res, means = frame.hetanova.fit(formula), frame.groupby(shown)["y"].mean().tolist()
+    assert [bar.get_height() for bar in res.plot(kind="bar").patches] == close(means)
+    assert re.findall(r"(\S+) \(SD", res.report()) == [f"{mean:.2f}" for mean in means]
 
 
 @pytest.mark.parametrize("stars", [True, False])
@@ -270,4 +323,7 @@ def test_letters_and_intervals_say_when_they_are_liberal(is_repeated):
     for ax in (res.plot(), res.plot(brackets=True), res.pairwise().plot()):
         assert "liberal" in ax.get_label()
     assert "liberal" not in res.plot(letters=False).get_label()
+    with pytest.warns(ha.ReliabilityWarning, match="liberal") as caught:
+        res.plot(caption=False)
+    assert len(caught) == 1
     assert "liberal" not in fit(40).plot().get_label()

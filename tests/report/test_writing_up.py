@@ -297,3 +297,24 @@ def test_within_subjects_the_effect_sizes_have_their_published_names():
     ):
         assert "partial \N{GREEK SMALL LETTER ETA}²" in shown
         assert "generalized \N{GREEK SMALL LETTER OMEGA}²" in shown
+
+
+def test_a_table_says_which_variances_are_shared_and_whose_rows_are_clustered():
+    frame = small().assign(unit=np.arange(12) // 2)
+    for res, words in [
+        (frame.hetanova.fit("y ~ g + (1 | unit)"), "residual variance shared by all groups"),
+        (frame.hetanova.fit("y ~ g", cluster="unit"), "clustered by unit"),
+    ]:
+        assert words in " ".join(str(ha.apa_table(res)).split())
+
+
+def test_a_report_gives_occasions_in_their_natural_order():
+    frame = small().assign(id=[0, 1, 2, 3] * 3, g=np.repeat(["pre", "Week 2", "Week 12"], 4))
+    report = frame.hetanova.repeated("y", "id", "g").report()
+    assert re.findall(r"([\d.]+) \(SD", report) == ["2.50", "6.50", "13.00"]
+
+
+@pytest.mark.parametrize(("value", "is_told"), [(1, False), (2, True)])
+def test_a_null_ratio_is_told_unless_it_is_one(value, is_told):
+    res = small().hetanova.fit("np.log2(y) ~ g")
+    assert ("null" in res.contrast("b - a", value=value, scale="response").report()) == is_told

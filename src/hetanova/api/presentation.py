@@ -135,8 +135,8 @@ class Presentation(RegressionResults):
             Where to draw; by default, a new figure sized to fit.
         term : hashable or list, optional
             Draw this factor's marginal means, adjusted for any covariates. By default every cell
-            is drawn, or the first factor if the cells do not have means of their own. A list
-            of two factors names the one along the axis first.
+            is drawn; or, if the cells do not have means of their own, the first of the highest
+            terms, blocks aside. A list of two factors names the one along the axis first.
         order : list, dict or {"ascending", "descending"}, optional
             The labels along the axis in the order to draw them, a dict of such lists by factor, or
             a direction in which to sort the means. By default a category keeps its order,
@@ -150,8 +150,8 @@ class Presentation(RegressionResults):
             False leaves the observations out.
         brackets : bool or PairwiseResult, optional
             Draw these comparisons as brackets, in place of the default letters; True compares all
-            pairs. Of more than eight, unless they are with a control, only the significant ones
-            are drawn.
+            pairs. Of more than eight, only the significant ones are drawn; or, if they are with
+            a control, each is marked above its group.
         stars : bool
             False writes each bracket's p-value, and not stars.
         subjects : bool

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -98,6 +97,8 @@ class AnovaResult(Stored, Summarized, tag="test"):
     _alternative: str | None = field(default=None, compare=False)
     # The statistic that a multivariate F was converted from, such as ("Pillai's trace", 0.31).
     _multivariate: tuple[str, float] | None = field(default=None, compare=False)
+    # Whether the null hypothesis is that all groups are alike, which a report need not say.
+    _of_all_groups: bool = field(default=False, compare=False)
     # What `nobs` and `n_dropped` count.
     _unit: str = field(default="row", compare=False)
 
@@ -229,7 +230,7 @@ class AnovaResult(Stored, Summarized, tag="test"):
         """
         test = f"{apa.subject(title_of(self))} gave {figures_of(self)}"
         if self.estimates is None:
-            is_omnibus = " is the same for every " in self.hypothesis
+            is_omnibus = self._of_all_groups or " is the same for every " in self.hypothesis
             sentences = [f"{test}." if is_omnibus else f"{test} (null: {self.hypothesis})."]
         elif _lists_groups(self):
             sentences = [
@@ -379,10 +380,12 @@ def _contrast_sentences(test: AnovaResult, estimates: pd.DataFrame, outcome: str
 
 @np.errstate(all="ignore")
 def _tests_zero(test: AnovaResult, estimates: pd.DataFrame) -> bool:
-    if test._ratio:
-        return not re.search(r"= (?![01](;|$| ))", test.hypothesis)
+    """Tell whether each row tests a difference of zero. A ratio of means is always spelt out."""
     tested = estimates.dropna(subset="statistic")
-    return bool(np.allclose(tested["statistic"], tested["estimate"] / tested["se"]))
+    estimate, se, t = tested[["estimate", "se", "statistic"]].to_numpy().T
+    # The error of a ratio of geometric means is the ratio times that of its logarithm.
+    difference = estimate * np.log(estimate) if test._ratio else estimate
+    return test._geometric and bool(np.allclose(t, difference / se))
 
 
 def _estimates_table(test: AnovaResult) -> pd.DataFrame:

@@ -76,7 +76,9 @@ def percent(share: float) -> str:
 
 def limits(low: float, high: float, digits: int = 2, *, bounded: bool = False) -> str:
     """Write "[1.20, 6.80]"."""
-    return f"[{number(low, digits, bounded=bounded)}, {number(high, digits, bounded=bounded)}]"
+    hides_low = bounded and digits == 2 and LEAST_SHARE <= low < 0.005  # ".00" would read as zero
+    first = number(low, digits + bool(hides_low), bounded=bounded)
+    return f"[{first}, {number(high, digits, bounded=bounded)}]"
 
 
 def interval(
@@ -84,8 +86,6 @@ def interval(
 ) -> str:
     """Write "95% CI [1.20, 6.80]"."""
     ends = limits(low, high, digits, bounded=bounded).replace("inf", "\N{INFINITY}")
-    if bounded and digits == 2 and LEAST_SHARE <= low < 0.005:  # ".00" would hide that it is not 0
-        ends = f"[{number(low, 3, bounded=True)}, {number(high, bounded=True)}]"
     return f"{percent(1 - alpha)} CI {ends}"
 
 

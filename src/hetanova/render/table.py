@@ -23,7 +23,12 @@ _LONGEST_CELL = 49  # pandas cuts longer text
 
 
 class _AnyFrame(type):
-    # assert_frame_equal(plain, ours) asks isinstance(plain, type(ours)), and must keep passing.
+    """Makes isinstance take any DataFrame for a ResultTable. Use issubclass to tell them apart.
+
+    Users' assert_frame_equal(plain, ours) asserts isinstance(plain, type(ours)), and must keep
+    passing. Only a subclass can print its notes, short of patching pandas.
+    """
+
     def __instancecheck__(cls, instance: Any) -> bool:
         return isinstance(instance, pd.DataFrame)
 

@@ -11,17 +11,18 @@ import pandas as pd
 
 from hetanova.arguments import check_choice, listing
 from hetanova.arrays import Array
-from hetanova.data.labels import unknown_group
+from hetanova.data.labels import Grouping, unknown_group
 from hetanova.design.design import Design
 from hetanova.errors import HetanovaError
 from hetanova.render import apa
 from hetanova.render.plots.canvas import COLOURS
 from hetanova.render.plots.groups import AxisLevels
 
-# Words that place an occasion before or after those that are numbered.
-_PHASES = {
+# Words that place an occasion before or after those that are numbered, or that grade a dose.
+_RANKS = {
     "screening": -2, "baseline": -1, "before": -1, "pre": -1, "pretest": -1,
     "after": 1, "post": 1, "posttest": 1, "followup": 2,
+    "low": 1, "medium": 2, "mid": 2, "middle": 2, "moderate": 2, "high": 3,
 }  # fmt: skip
 
 
@@ -34,18 +35,27 @@ class Arrangement(NamedTuple):
 
 
 def natural_key(label: str) -> tuple[int, list[Any]]:
-    """Sort as a reader would: "Week 2" before "Week 12", and "pre" before "post"."""
+    """Sort as a reader would: "Week 2" before "Week 12", and "low" before "high"."""
     parts: list[Any] = re.split(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)", label.casefold())
     parts[1::2] = map(float, parts[1::2])
-    return _PHASES.get(re.sub(r"[\W_]", "", parts[0]), 0), parts
+    return _RANKS.get(re.sub(r"[\W_]", "", parts[0]), 0), parts
+
+
+def natural_order(grouping: Grouping, position: int) -> list[Any]:
+    """Give a factor's levels in the natural order, unless they are numbers or a category's."""
+    levels = grouping.used(position)[1]
+    return sorted(levels, key=natural_key) if _is_plain_text(grouping, position) else levels
+
+
+def _is_plain_text(grouping: Grouping, position: int) -> bool:
+    factor = grouping.factors[position]
+    return not factor.declared and all(isinstance(level, str) for level in factor.levels)
 
 
 def level_order(design: Design, position: int) -> list[Any]:
     """Use a category's order, else the order within subjects, else the natural one."""
-    factor, (codes, levels) = design.grouping.factors[position], design.grouping.used(position)
-    if factor.declared or not all(isinstance(level, str) for level in levels):
-        return levels
-    if (subjects := design.subjects()) is not None:
+    codes, levels = design.grouping.used(position)
+    if _is_plain_text(design.grouping, position) and (subjects := design.subjects()) is not None:
         rows = pd.DataFrame({"who": subjects, "level": codes[design.dataset.rows("plot()").codes]})
         rows = rows.drop_duplicates()
         fullest = rows["level"][rows["who"] == rows["who"].mode()[0]].to_numpy()
@@ -54,7 +64,7 @@ def level_order(design: Design, position: int) -> list[Any]:
             steps = pd.Series(np.argsort(fullest)[rows["level"]]).groupby(rows["who"].to_numpy())
             if not (steps.diff() < 0).any():
                 return [levels[code] for code in fullest]
-    return sorted(levels, key=natural_key)
+    return natural_order(design.grouping, position)
 
 
 def arrange(

@@ -8,7 +8,7 @@ from hetanova.data.groupstats import has_sizes
 from hetanova.fits.fit import Fit
 from hetanova.render import apa
 from hetanova.render.plots.groups import MeansFigure
-from hetanova.report.sample import observed, span
+from hetanova.report.sample import is_modelled, observed, span, units
 
 _SHAPES = {
     "box": "Boxes show the median and quartiles, and whiskers reach the furthest values within 1.5 "
@@ -34,11 +34,11 @@ def opening(fit: Fit, positions: Sequence[int], covariate: object = None) -> str
     text += f" by {factors}" * bool(factors)
     if not has_sizes(fit.dataset.group_moments):
         return f"{text}."
-    if not positions:
-        return f"{text} (n = {fit.counts.nobs:,})."
-    return (
-        f"{text} ({span(observed(fit.dataset, positions)['nobs'].to_numpy(), 0)} values per group)."
-    )
+    sizes = f"{fit.dataset.nobs:,} values"
+    if positions:
+        sizes = f"{span(observed(fit.dataset, positions)['nobs'].to_numpy(), 0)} values per group"
+    # Without its units, a count of correlated values would overstate the sample.
+    return f"{text} ({sizes}{f', from {units(fit)} in all' if units(fit) else ''})."
 
 
 def points(n_drawn: int, n_rows: int) -> str:
@@ -50,10 +50,13 @@ def points(n_drawn: int, n_rows: int) -> str:
 def means(fit: Fit, positions: Sequence[int], figure: MeansFigure, error: str, alpha: float) -> str:
     """Say what the shapes, the means and the error bars are."""
     design, kind = fit.design, figure.kind
-    estimates = f"{'adjusted ' * bool(design.covariates)}{fit.estimation.estimand}s"
+    estimates = f"{fit.estimation.estimand}s"
     source = "the pooled variance" if fit.method.pools else "unpooled variances"
-    if fit.estimation.clusters or fit.estimation.estimator == "REML":
-        source = "the fitted model"
+    if is_modelled(fit):
+        estimates = f"{'adjusted' if design.covariates else 'estimated'} {estimates}"
+        source = f"a fit by {fit.estimation.estimator}"
+        if clusters := apa.series(name for name, _ in fit.estimation.clusters):
+            source += f" that allows for correlation within {clusters}"
     bars = {
         "ci": f"their {apa.percent(1 - alpha)} confidence intervals, from {source}",
         "sem": f"\N{PLUS-MINUS SIGN}1 standard error, from {source}",
@@ -62,6 +65,9 @@ def means(fit: Fit, positions: Sequence[int], figure: MeansFigure, error: str, a
     marks = _MARKS[kind] if figure.has_points or kind != "points" else "Points"
     marks = "Joined symbols" if figure.is_joined else marks
     text = f"{marks} are {estimates}{_averaged(fit, positions)}, and error bars are {bars[error]}."
+    is_compared = bool(figure.brackets) or "letters" in figure.table
+    if is_compared and not design.responses and {*positions} & {*design.within}:
+        text += " The error bars include variation among subjects, which paired comparisons remove."
     return " ".join(filter(None, [_SHAPES.get(kind), text, held(fit, "The means are taken")]))
 
 
@@ -88,9 +94,8 @@ def star_levels(alpha: float) -> list[float]:
     return [alpha, *(level for level in _STARS if level < alpha)]
 
 
-def brackets(procedure: str, alpha: float, as_stars: bool, is_complete: bool) -> str:
-    """Say whose comparisons the brackets show, and what the stars mean."""
+def stars(alpha: float, has_ns: bool) -> str:
+    """Say what the stars mean."""
     levels = enumerate(map(apa.level, star_levels(alpha)), 1)
-    stars = ", ".join(f"{'*' * n}p{_AT_MOST}{level}" for n, level in levels)
-    key = [f"Brackets: {procedure}", "Only significant differences are marked." * (not is_complete)]
-    return " ".join([*key, f"{stars}{'; ns, not significant' * is_complete}." * as_stars])
+    key = ", ".join(f"{'*' * n}p{_AT_MOST}{level}" for n, level in levels)
+    return f"{key}; ns, not significant." if has_ns else f"{key}."

@@ -5,17 +5,19 @@ from __future__ import annotations
 import pandas as pd
 
 from hetanova.arguments import listing
-from hetanova.diagnostic import with_code
+from hetanova.diagnostic import warn_if_unreliable, with_code
 from hetanova.errors import HetanovaError
 from hetanova.fits.fit import Fit
 from hetanova.postestimation.pairs.pairwise import pairwise
 from hetanova.postestimation.pairs.result import PairwiseResult, bracket_key, letter_key
 from hetanova.render import apa
+from hetanova.render.grid import label_text
 from hetanova.render.plots.marks import Bracket
 from hetanova.report import captions
 
 _MOST_LETTERED_GROUPS = 60
-# Of more pairs than the first number, only the significant ones get a bracket.
+# Of more pairs than the first number, only the significant ones get a bracket; and those with a
+# control get a mark above the other group, since their brackets would pile up.
 _FEW_BRACKETS, _MOST_BRACKETS = 8, 30
 
 
@@ -25,7 +27,9 @@ def _comparisons(fit: Fit, positions: list[int], alpha: float) -> PairwiseResult
     term = [names[position] for position in positions if position not in fixed]
     method = "moderated" if fit.method.name == "moderated" else "games_howell"
     method = "tukey" if fit.method.pools else method
-    return pairwise(fit, method=method, alpha=alpha, term=term)
+    pairs = pairwise(fit, method=method, alpha=alpha, term=term)
+    warn_if_unreliable(pairs.notes)
+    return pairs
 
 
 def _mismatch(argument: str, table: pd.DataFrame) -> HetanovaError:
@@ -79,15 +83,20 @@ def bracketed_pairs(
     if key.response != fit.dataset.response or key.factors != table.index.names or not is_known:
         raise _mismatch("brackets", table)
     n_panels = max(len(fit.design.responses), 1)
-    is_complete = len(key.pairs) <= n_panels * (
-        _FEW_BRACKETS if pairs.control is None else _MOST_BRACKETS
-    )
-    shown = key.pairs if is_complete else key.pairs[key.pairs["reject"]]
-    if len(shown) > _MOST_BRACKETS * n_panels:
-        raise HetanovaError(
-            f"{len(shown):,} pairs differ, and a figure has room for {_MOST_BRACKETS} brackets. "
-            "Pass the comparisons as letters=, or make fewer with control= or by=."
-        )
+    shown, words = key.pairs, [f"Brackets: {key.caption}{where}"]
+    if len(shown) > _FEW_BRACKETS * n_panels and pairs.control is not None:
+        shown = shown.assign(first=shown["second"])
+        words = [f"Marks compare each group with {label_text(pairs.control)}: {key.caption}{where}"]
+    elif len(shown) > _FEW_BRACKETS * n_panels:
+        shown = shown[shown["reject"]]
+        words.append("Only significant differences are marked.")
+        if len(shown) > _MOST_BRACKETS * n_panels:
+            raise HetanovaError(
+                f"{len(shown):,} pairs differ, and a figure has room for {_MOST_BRACKETS} "
+                "brackets. Pass the comparisons as letters=, or make fewer with control= or by=."
+            )
+    if stars and len(shown):
+        words.append(captions.stars(pairs.alpha, not shown["reject"].all()))
     levels = captions.star_levels(pairs.alpha)
 
     def text(pvalue: float, reject: bool) -> str:
@@ -96,11 +105,7 @@ def bracketed_pairs(
         return "*" * max(1, sum(pvalue <= level for level in levels)) if reject else "ns"
 
     brackets = [
-        Bracket(rows[first], rows[second], text(pvalue, reject))
-        for first, second, pvalue, reject in shown[
-            ["first", "second", "pvalue", "reject"]
-        ].itertuples(index=False)
+        Bracket(rows[pair["first"]], rows[pair["second"]], text(pair["pvalue"], pair["reject"]))
+        for pair in shown.to_dict("records")
     ]
-    return brackets, captions.brackets(
-        key.caption + where, pairs.alpha, stars and bool(brackets), is_complete
-    )
+    return brackets, " ".join(words)

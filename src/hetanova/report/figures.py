@@ -21,7 +21,7 @@ from hetanova.render.plots.marks import Bracket
 from hetanova.report import captions
 from hetanova.report.arrangement import arrange, level_order
 from hetanova.report.comparisons import bracketed_pairs, with_letters
-from hetanova.report.sample import observed
+from hetanova.report.sample import main_factors, observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +107,7 @@ def _only_covariate(fit: Fit) -> Any:
 
 
 def _drawn_factors(fit: Fit, term: Any, options: PlotOptions) -> list[int]:
-    """Draw the compared groups; else the cells if they have their own means; else one factor."""
+    """Draw the compared groups; else the cells if they have their own means; else the main ones."""
     design, names = fit.design, fit.design.grouping.names
     for pairs in (options.brackets, options.letters):
         factors = bracket_key(pairs).factors if isinstance(pairs, PairwiseResult) else []
@@ -115,7 +115,7 @@ def _drawn_factors(fit: Fit, term: Any, options: PlotOptions) -> list[int]:
         if positions and (term is None or {*design.grouping.positions(term)} == {*positions}):
             return positions
     if term is None and names and len(design.grouping) > fit.regression.rank:
-        term = names[0]
+        term = [names[position] for position in main_factors(design)]
     compared, strata = design.term_within(term, None)
     return strata + compared
 
@@ -154,10 +154,8 @@ def _plot_means(
         if options.subjects:
             paths, on_paths = _paths(fit, pd.Series(codes).map(drawn), hue)
             key.append(on_paths)
-        name, is_joined = (
-            apa.variable_name(response),
-            options.is_joined and bool(hue or len(shown) == 1),
-        )
+        name = apa.variable_name(response)
+        is_joined = options.is_joined and bool(hue or len(shown) == 1)
         if is_joined and samples is None:
             name = f"{fit.estimation.estimand.capitalize()} {name}"
         return groups.MeansFigure(
@@ -247,19 +245,15 @@ def _plot_lines(
         table, levels = _means(fit, positions, options)
         table, words = with_letters(fit, table, positions, options.letters, options.alpha)
         orders = {design.grouping.names[p]: level_order(design, p) for p in positions}
-        codes, (rows, legend, _) = (
-            _level_of_rows(fit, positions, levels),
-            arrange(table, orders, options.order, False, 0),
-        )
+        codes = _level_of_rows(fit, positions, levels)
+        rows, legend, _ = arrange(table, orders, options.order, False, 0)
         if "letters" in table:
             named = zip(legend.labels, table["letters"].iloc[rows], strict=True)
             legend = legend._replace(labels=[f"{n} ({k})" if pd.notna(k) else n for n, k in named])
             where = captions.held(fit, "Groups are compared") * (options.letters is True)
             words = f"Letters are in parentheses. {words} {where}"
-    lines, (paths, on_paths) = (
-        [],
-        _by_subject(fit, group=codes, x=x) if options.subjects else (None, ""),
-    )
+    paths, on_paths = _by_subject(fit, group=codes, x=x) if options.subjects else (None, "")
+    lines = []
     for level in rows.tolist():
         own = codes == level
         grid = (

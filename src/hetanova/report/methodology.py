@@ -50,22 +50,26 @@ def _rationale(fit: Fit) -> str:
             return "which does not assume equal variances"
         case "least squares", _ if fit.method.name == "anova_type":
             return "which corrects the F test's degrees of freedom for unequal variances"
-        case _, "CR2" if estimation.clusters:
-            units = apa.series(name for name, _ in estimation.clusters)
-            return f"on {estimation.estimator} with CR2 standard errors clustered by {units}"
-        case "REML", _:
-            shared = [f"{part} shared by all groups" for part in estimation.shared]
-            return f"on a REML fit with {apa.series([*estimation.separate, *shared])}"
+        case _ if model := variance_model(fit):
+            return f"on {model}"
     errors = f"{estimation.covariance} standard errors"
     return f"on {estimation.estimator} with {errors}, which do not assume equal variances"
 
 
+def variance_model(fit: Fit) -> str:
+    """Name the clusters or the variances that the tests rest on, if the test's name does not."""
+    estimation = fit.estimation
+    if estimation.estimator == "REML":
+        shared = [f"{part} shared by all groups" for part in estimation.shared]
+        return f"a REML fit with {apa.series([*estimation.separate, *shared])}"
+    units = apa.series(name for name, _ in estimation.clusters)
+    return units and f"{estimation.estimator} with CR2 standard errors clustered by {units}"
+
+
 def _aim(fit: Fit) -> str:
     design, response = fit.design, apa.variable_name(fit.dataset.response)
-    names, groups = (
-        [*map(apa.variable_name, design.grouping.names)],
-        f"{fit.counts.n_groups:,} groups",
-    )
+    names = [*map(apa.variable_name, design.grouping.names)]
+    groups = f"{fit.counts.n_groups:,} groups"
     if isinstance(design, RepeatedDesign):
         n_between = design.sample.n_between
         between, within = apa.series(names[:n_between]), apa.series(names[n_between:])

@@ -114,4 +114,6 @@ def terms_with_effects(fit: Fit, omnibus: AnovaResult) -> pd.DataFrame:
         headings[stem] = apa.capitalized(name) if name[0].isascii() else name
         headings[f"{stem}_low"] = "95% CI"
     typ = None if design.is_one_way else 3
-    return described(table, headings=headings, typ=typ, nested=nested(design))
+    model = methodology.variance_model(fit)
+    told = [*([f"It rests on {model}."] if model else []), *fit.residual_diagnostics()]
+    return described(table, headings=headings, typ=typ, nested=nested(design), notes=told)

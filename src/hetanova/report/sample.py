@@ -11,9 +11,11 @@ import pandas as pd
 from hetanova.arrays import Array
 from hetanova.data.dataset import Dataset
 from hetanova.data.groupstats import has_sizes
+from hetanova.design.design import Design
 from hetanova.fits.fit import Fit
 from hetanova.render import apa
 from hetanova.render.grid import label_text
+from hetanova.report.arrangement import arrange, natural_order
 
 _MOST_GROUPS, _MOST_CELLS = 6, 16
 
@@ -41,8 +43,8 @@ def sample_sentences(fit: Fit) -> list[str]:
         return [dropped]
     unit = "observation" if counts.unit == "row" else counts.unit
     size, moments = f"The sample had {apa.count(counts.nobs, unit)}", dataset.group_moments
-    if clusters := [f"{n:,} levels of {name}" for name, n in fit.estimation.clusters]:
-        size += f" in {apa.series(clusters)}" * (counts.unit == "row")
+    if counts.unit == "row" and fit.estimation.clusters:
+        size += f" in {units(fit)}"
     if not fit.design.is_one_way or counts.n_groups < len(dataset.grouping):
         return [f"{size}.", dropped, *_cells(fit)]
     if counts.n_groups > _MOST_GROUPS:
@@ -60,20 +62,43 @@ def sample_sentences(fit: Fit) -> list[str]:
     return [f"{size}: {apa.series(groups)}.", dropped]
 
 
+def units(fit: Fit) -> str:
+    """Count the subjects or clusters whose rows are correlated, or give "" if there are none."""
+    if fit.counts.unit != "row":
+        return apa.count(fit.counts.nobs, fit.counts.unit)
+    return apa.series(f"{n:,} levels of {name}" for name, n in fit.estimation.clusters)
+
+
+def is_modelled(fit: Fit) -> bool:
+    """Tell whether the fit's means may differ from those that were observed."""
+    return fit.estimation.estimator not in ("cell means", "mean vectors")
+
+
+def main_factors(design: Design) -> list[int]:
+    """Find the factors of most interest: the first of the highest terms, blocks and nests aside."""
+    nested = {f for term in design.terms if design.nesting(term) for f in term.factors}
+    terms = [term.factors for term in design.terms if term.factors and not term.covariates]
+    crossed = [factors for factors in terms if nested.isdisjoint(factors)]
+    return sorted(max(crossed, key=len, default=[0]))
+
+
 def _cells(fit: Fit) -> list[str]:
-    """Describe the cells. If they are many or mostly single rows, describe the first factor."""
+    """Describe the cells. If they are many or mostly single rows, describe fewer factors."""
     design, dataset = fit.design, fit.dataset
     positions = list(range(len(design.grouping.factors)))
     if not positions:
         return []
-    if len(design.grouping) > _MOST_CELLS or np.median(dataset.group_moments.nobs) < 2:
-        positions = [0, positions[-1]] if design.responses else [0]
-    table = observed(dataset, positions)
-    if len(table) > _MOST_CELLS:
+    main, responses = main_factors(design), positions[-1:] * bool(design.responses)
+    for shown in (positions, sorted({*main, *responses}), [main[0], *responses]):
+        table = observed(dataset, shown)
+        if len(table) <= _MOST_CELLS and table["nobs"].median() >= 2:
+            break
+    else:
         return []
+    orders = {design.grouping.names[p]: natural_order(design.grouping, p) for p in shown}
+    table = table.iloc[arrange(table, orders, None, False).rows]
     if not design.responses:
-        is_modelled = fit.estimation.estimator not in ("cell means", "mean vectors")
-        return [_means(table, "observed means" if is_modelled else "means")]
+        return [_means(table, "observed means" if is_modelled(fit) else "means")]
     return [
         _means(table.xs(response, level=-1), f"means of {apa.variable_name(response)}")
         for response in design.responses
@@ -84,9 +109,8 @@ def _means(table: pd.DataFrame, what: str) -> str:
     digits, is_even = apa.decimals(table["sd"]), table["nobs"].nunique() == 1
     parts = []
     for label, n, mean, sd in table.itertuples():
-        spread = [f"SD = {apa.number(sd, digits)}"] * bool(n > 1) + [f"n = {n:,.0f}"] * (
-            not is_even
-        )
+        spread = [f"SD = {apa.number(sd, digits)}"] if n > 1 else []
+        spread += [] if is_even else [f"n = {n:,.0f}"]
         figures = apa.number(mean, digits) + f" ({', '.join(spread)})" * bool(spread)
         parts.append(f"{figures} for {apa.cell_name(label, table.index.names)}")
     each = f", each of {apa.count(int(table['nobs'].iloc[0]), 'value')}," * is_even

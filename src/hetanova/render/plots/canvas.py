@@ -21,7 +21,7 @@ MARKERS = "os^Dv"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 MOST_LABELS = 150
 _TALLEST_AXES = 7.2
-_CAPTION_CHARACTERS_PER_INCH = 16
+_CAPTION_CHARACTERS_PER_INCH = 15
 
 
 def canvas(ax: Axes | None, width: float = 5.5, height: float = 4) -> Axes:
@@ -113,14 +113,13 @@ def add_caption(ax: Axes, text: str, is_drawn: bool = True) -> None:
     ax.set_label(text)
     if not is_drawn:
         return
-    labels = longest(label.get_text() for label in ax.get_yticklabels() if label.get_text())
-    columns = max(
-        36, int(_CAPTION_CHARACTERS_PER_INCH * (inches(ax)[0] - 0.06 * max(labels - 6, 0)))
-    )
+    is_alone = len(ax.figure.axes) == 1
+    width = ax.figure.bbox.width / ax.figure.dpi - 0.25 if is_alone else inches(ax)[0] + 0.3
+    columns = max(36, int(_CAPTION_CHARACTERS_PER_INCH * width))
     area = TextArea(plain(text, columns), textprops={"fontsize": 8, "color": "0.25"})
     ax.add_artist(
         AnnotationBbox(
-            area, (0, 0), (0, -6), xycoords=(ax.transAxes, ax.xaxis.label), box_alignment=(0, 1),
+            area, (0, 0), (0, -6), xycoords=(ax.yaxis.label, ax.xaxis.label), box_alignment=(0, 1),
             boxcoords="offset points", frameon=False, pad=0, annotation_clip=False,
         )
     ).set_clip_on(False)  # fmt: skip

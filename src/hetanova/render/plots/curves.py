@@ -83,7 +83,8 @@ def plot_qq(residuals: Array, ax: Axes | None, caption: bool = True) -> Axes:
     ax.scatter(quantiles[kept], np.sort(residuals)[kept], s=size, color=COLOURS[0], linewidths=0)
     ax.axline((0, 0), slope=1, **GUIDE)
     ax.set(xlabel="Normal quantile", ylabel="Standardized residual")
-    add_caption(ax, "Normal residuals lie close to the dashed line.", caption)
+    key = "Residuals against the quantiles of a normal distribution. If the errors are normal, the "
+    add_caption(ax, f"{key}points lie close to the dashed line.", caption)
     return ax
 
 

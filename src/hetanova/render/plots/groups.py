@@ -110,40 +110,38 @@ def _axes(
     places: Array,
     letters: list[str],
     is_bare: bool,
-    n_words: int,
+    caption_length: int,
 ) -> tuple[Axes, bool]:
     """Size and label the axes, and tell whether the groups run from left to right."""
     along, hue = figure.along, figure.hue
-    labels = [
-        plain(label, 16 if hue else 30 if len(along.labels) <= 12 else 50) for label in along.labels
-    ]
-    n_hues = 1 if is_bare or hue is None else len(hue.labels)
-    for_text = (
-        len(labels)
-        * _INCHES_PER_CHARACTER
-        * max(longest(labels) + 1.5, n_hues * (longest(letters) + 1.5))
-    )
-    fits = for_text <= (_WIDEST - 1 if ax is None else inches(ax)[0])
+    n_labels, n_hues = len(along.labels), 1 if is_bare or hue is None else len(hue.labels)
+    labels = [plain(label, 16 if hue else 30 if n_labels <= 12 else 50) for label in along.labels]
+    # In characters: the room that a label has, and that the letters above it need.
+    room = (_WIDEST - 1 if ax is None else inches(ax)[0]) / (n_labels * _INCHES_PER_CHARACTER)
+    for_letters = n_hues * (longest(letters) + 1.5)
+    fits = max(longest(labels) + 1.5, for_letters) <= room
     if not (fits or hue or figure.is_joined or figure.brackets):
         margin = _INCHES_PER_CHARACTER * longest(letters)
         ax = rows_canvas(ax, labels, 0.3 if len(labels) > 12 else 0.45, margin)
         ax.set(xlabel=plain(figure.response), ylabel=plain(along.title))
         return ax, False
     beside = 0.6 + 0.075 * min(max(map(len, [*hue.labels, hue.title])), 25) if hue else 0
-    width = float(
-        np.clip(max(1.5 + len(labels) * (0.3 + 0.38 * n_hues), for_text + 1), 3.6, _WIDEST)
-    )
-    # The brackets and the caption get room of their own, so that the data keep theirs.
-    height = 3.3 + marks.height(places, figure.brackets) + 0.14 * n_words / (16 * width)
+    # A label is turned only if one of its words is too long for its room.
+    words = [word for label in along.labels for word in label.split()]
+    is_turned = longest(words) + 1 > room
+    if not is_turned and longest(labels) + 1 > room:
+        labels = [plain(label, int(room - 1)) for label in along.labels]
+    for_text = n_labels * _INCHES_PER_CHARACTER * max(longest(labels) + 1.5, for_letters)
+    width = float(np.clip(max(1.5 + n_labels * (0.3 + 0.38 * n_hues), for_text + 1), 3.6, _WIDEST))
+    # Labels, brackets and the caption get room of their own, so that the data keep theirs.
+    n_breaks = max(label.count("\n") for label in labels)
+    height = 3.3 + (0.06 * longest(labels) if is_turned else 0.17 * n_breaks)
+    height += marks.height(places, figure.brackets) + 0.009 * caption_length / (width + beside)
     ax = canvas(ax, width + beside, height)
-    is_turned = len(labels) * _INCHES_PER_CHARACTER * (longest(labels) + 1) > min(
-        width, inches(ax)[0] + 0.4
-    )
     turned: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(range(len(labels)), labels, **(turned if is_turned else {}))
-    ax.set(
-        xlim=(-0.6, len(labels) - 0.4), xlabel=plain(along.title), ylabel=plain(figure.response, 36)
-    )
+    ax.set_xticks(range(n_labels), labels, **(turned if is_turned else {}))
+    ax.set_xlim(-0.6, n_labels - 0.4)
+    ax.set(xlabel=plain(along.title), ylabel=plain(figure.response, 36))
     return ax, True
 
 
@@ -268,7 +266,7 @@ class _Pen(NamedTuple):
             if not figure.has_points:
                 style |= {"color": COLOURS[code], "marker": "o", "markersize": 5}
         elif figure.kind != "bar":
-            style |= {"marker": "D", "markersize": 4, "markerfacecolor": "white", "capsize": 0}
+            style |= {"marker": "D", "markersize": 4, "markerfacecolor": "white"}
             style |= {"linewidth": 1.6}
         middle, low, high, places = rows.to_numpy().T
         errors = self.xy(None, np.array([middle - low, high - middle]))

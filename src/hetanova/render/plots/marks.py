@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hetanova.arrays import Array
-from hetanova.render.plots.canvas import inches, type_size
+from hetanova.render.plots.canvas import inches, longest, type_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,10 @@ _TEXT_SIZE, _INCHES_PER_CHARACTER = 8.5, 0.072
 
 
 class Bracket(NamedTuple):
-    """Two groups, by their rows in the figure's table, and what to write between them."""
+    """Two groups, by their rows in the figure's table, and what to write between them.
+
+    If both are one group, the text stands above it with no line.
+    """
 
     first: int
     second: int
@@ -52,33 +55,42 @@ def above(
     (width, tall), bottom = inches(ax), ax.get_ylim()[0]
     tops, needs = np.where(np.isfinite(tops), tops, bottom), []
 
-    def write(text: str, x: float, y: float, rise: float, size: float | None) -> None:
+    per_inch, lowest = np.ptp(ax.get_xlim()) / width, _GAP + 4 + _LETTERS * bool(letters)
+
+    def write(
+        text: str, x: float, y: float, rise: float, size: float | None, is_turned: bool = False
+    ) -> None:
+        if text.startswith("*"):  # stars are small, and sit high above their baseline
+            rise, size = rise - 3.5, _TEXT_SIZE + 2.5
         ax.annotate(
             text, (x, y), (0, rise), textcoords="offset points", ha="center", va="baseline",
-            size=size, annotation_clip=False,
+            size=size, rotation=90 * is_turned, annotation_clip=False,
         )  # fmt: skip
-        needs.append(bottom + (y - bottom) / max(1 - (rise + 8) / (72 * tall), 0.2))
+        reach = 72 * _INCHES_PER_CHARACTER * len(text) if is_turned else 8
+        needs.append(bottom + (y - bottom) / max(1 - (rise + reach) / (72 * tall), 0.2))
 
     for place, y, text in zip(places, tops, letters, strict=False):
         write(text, place, y, _GAP + 2, None)
-    if brackets:
-        ends, per_inch = _ends(places, brackets), np.ptp(ax.get_xlim()) / width
+    if brackets and brackets[0].first == brackets[0].second:
+        room = np.diff(np.unique(places)).min(initial=1) / (per_inch * _INCHES_PER_CHARACTER)
+        is_turned = longest(bracket.text for bracket in brackets) > room
+        for group, _, text in brackets:
+            write(text, places[group], tops[group], lowest, _TEXT_SIZE, is_turned)
+    elif brackets:
+        ends = _ends(places, brackets)
         halves = [len(bracket.text) * _INCHES_PER_CHARACTER * per_inch / 2 for bracket in brackets]
         middles, reach = ends.mean(1), np.maximum(np.ptp(ends, axis=1) / 2, halves)
         spans = np.column_stack([middles - reach, middles + reach])
-        rises = _GAP + 4 + _LETTERS * bool(letters) + _TIER * _tiers(spans)
+        rises = lowest + _TIER * _tiers(spans)
         floors = _floors(spans, places, tops)
         for bracket, x, y, rise in zip(brackets, ends, floors, rises, strict=True):
             shifted = offset_copy(ax.transData, ax.figure, y=rise, units="points")  # type: ignore[arg-type]
-            ax.add_artist(
-                Line2D(
-                    x, [y, y], color="black", linewidth=0.8, marker=3, markersize=3.5,
-                    markeredgewidth=0.8, transform=shifted, clip_on=False, gid="bracket",
-                )
+            line = Line2D(
+                x, [y, y], color="black", linewidth=0.8, marker=3, markersize=3.5,
+                markeredgewidth=0.8, transform=shifted, clip_on=False, gid="bracket",
             )  # fmt: skip
-            # Stars sit high above their baseline.
-            is_stars = bracket.text.startswith("*")
-            write(bracket.text, x.mean(), y, rise + 3 - 3.5 * is_stars, _TEXT_SIZE + 2.5 * is_stars)
+            ax.add_artist(line)
+            write(bracket.text, x.mean(), y, rise + 3, _TEXT_SIZE)
     # Fixed limits would spoil a later change of scale.
     ax.update_datalim([(places[0], max(needs))])
     ax.autoscale_view(scalex=False)
