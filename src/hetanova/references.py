@@ -158,6 +158,9 @@ REFERENCES = {
     "Hartung 2002":
         "Hartung, J., Argaç, D. and Makambi, K. H. (2002). Small sample properties of tests on "
         "homogeneity in one-way Anova and meta-analysis. Statistical Papers 43, 197-235.",
+    "Harville 1974":
+        "Harville, D. A. (1974). Bayesian inference for variance components using only error "
+        "contrasts. Biometrika 61, 383-385.",
     "Harville 1977":
         "Harville, D. A. (1977). Maximum likelihood approaches to variance component estimation "
         "and to related problems. Journal of the American Statistical Association 72, 320-338.",
@@ -209,6 +212,9 @@ REFERENCES = {
     "Kenward 1997":
         "Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from "
         "restricted maximum likelihood. Biometrics 53, 983-997.",
+    "Kenward 1998":
+        "Kenward, M. G. and Molenberghs, G. (1998). Likelihood based frequentist inference when "
+        "data are missing at random. Statistical Science 13, 236-247.",
     "Keselman 2003":
         "Keselman, H. J., Wilcox, R. R. and Lix, L. M. (2003). A generally robust approach to "
         "hypothesis testing in independent and correlated groups designs. Psychophysiology 40, "

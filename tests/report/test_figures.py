@@ -116,9 +116,10 @@ def test_an_order_of_whole_cells_gives_each_its_own_label():
         (["c", "a", "b"], lambda rows: rows[::-1].astype({"time": pd.CategoricalDtype([*"cab"])})),
     ],
 )
-def test_time_runs_along_the_axis_in_its_own_order(times, arrange):
+@pytest.mark.parametrize("missing", ["drop", "keep"])
+def test_time_runs_along_the_axis_in_its_own_order(times, arrange, missing):
     frame = arrange(trial(times))
-    res = frame.hetanova.repeated("y", "id", "time", "arm")
+    res = frame.hetanova.repeated("y", "id", "time", "arm", missing=missing)
     for ax in (res.plot(letters=False), res.plot_interaction()):
         assert (ticks(ax), legend(ax)) == (times, ["a", "b"])
         assert (np.diff(ax.containers[0][0].get_ydata()) > 5).all()
@@ -310,6 +311,13 @@ def test_what_cannot_be_drawn_says_why():
         far_apart.hetanova.fit("y ~ g").plot(brackets=True)
 
 
+def test_unreliable_letters_warn_even_without_a_caption():
+    res = random_groups(0, (3,) * 20).hetanova.fit("y ~ g")
+    with pytest.warns(ha.ReliabilityWarning, match="liberal") as caught:
+        res.plot(caption=False)
+    assert len(caught) == 1
+
+
 @pytest.mark.parametrize("is_repeated", [True, False])
 def test_letters_and_intervals_say_when_they_are_liberal(is_repeated):
     def fit(n):
@@ -323,7 +331,4 @@ def test_letters_and_intervals_say_when_they_are_liberal(is_repeated):
     for ax in (res.plot(), res.plot(brackets=True), res.pairwise().plot()):
         assert "liberal" in ax.get_label()
     assert "liberal" not in res.plot(letters=False).get_label()
-    with pytest.warns(ha.ReliabilityWarning, match="liberal") as caught:
-        res.plot(caption=False)
-    assert len(caught) == 1
     assert "liberal" not in fit(40).plot().get_label()
