@@ -68,7 +68,10 @@ def least_gaps(method, variances, n):
 
 
 def small_groups(runs=10_000):
-    """Power is the chance of finding the widest pair, where the classic F has a power of 0.8."""
+    """Power is the chance of finding the widest pair, or among spread means "any" pair.
+
+    The means lie so far apart that the classic F has a power of 0.8.
+    """
     rng, rows = np.random.default_rng(0), {}
     for k, n in itertools.product((3, 5, 8, 12, 20), (3, 4, 6)):
         first, second = np.triu_indices(k, 1)
@@ -83,8 +86,10 @@ def small_groups(runs=10_000):
             for name, pattern in {"one off": np.arange(k) == k - 1, "spread": np.arange(k)}.items():
                 widest = np.sqrt(shift / (n * k * np.var(pattern))) * pattern[-1]
                 row[method, name] = (widest + errors[:, -1] - errors[:, 0] > gaps[:, k - 2]).mean()
+            means = errors + widest * np.linspace(0, 1, k)
+            row[method, "any"] = (abs(means[:, first] - means[:, second]) > gaps).any(1).mean()
     table = pd.DataFrame(rows).T
-    for name in ("one off", "spread"):
+    for name in ("one off", "spread", "any"):
         table["power kept", name] = table["moderated", name] / table["tukey", name]
     print(f"Size by the SDs, and power by the means, in {runs:,} experiments")
     print(table.to_string(float_format="%.3f"))

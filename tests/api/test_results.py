@@ -59,7 +59,9 @@ def test_numpy_scalars_as_labels_are_plain_numbers():
 def test_params_are_ols_and_their_covariance_is_hc2(formula):
     frame = random_factorial(0)
     frame.loc[4, "b"] = None
-    res, ols = frame.hetanova.fit(formula), smf.ols(formula, frame).fit(cov_type="HC2")
+    # In a comparison, patsy would read the missing label as False.
+    rows = frame.dropna() if "==" in formula else frame
+    res, ols = frame.hetanova.fit(formula), smf.ols(formula, rows).fit(cov_type="HC2")
     for name in ("params", "bse", "tvalues", "fittedvalues", "resid"):
         assert_same(getattr(res, name), getattr(ols, name))
     assert_same(res.cov_params(), ols.cov_params())

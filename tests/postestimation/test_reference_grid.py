@@ -136,3 +136,9 @@ def test_a_list_of_the_terms_own_levels_narrows_the_family():
 def test_a_value_that_the_model_lacks_is_refused(at, message):
     with refused(message):
         teeth_at_sites().marginal_means("a", at=at)
+
+
+def test_a_misspelt_factor_is_not_read_as_a_covariate():
+    res = dataset("anorexia").hetanova.fit("after ~ therapy + before")
+    with refused("'thrapy', which is not a factor. The factors are 'therapy'"):
+        res.marginal_means(at={"thrapy": "family"})

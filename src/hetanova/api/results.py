@@ -524,13 +524,15 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         Parameters
         ----------
         methods : str or list of str, optional
-            By default all, passing over any that would be slow on this much data.
+            By default all, passing over any that would be slow on this much data. "auto" may be
+            named too.
         size : bool
             Also simulate how often each test rejects equal means, and recommend a test.
         alpha : float
             The nominal level of that simulation.
         n_runs : int
-            Its number of experiments.
+            Its number of experiments. Unless `methods` names the tests, the slower ones get a
+            quarter, and all get fewer past 20 groups.
         **options
             Options as in `HetANOVA.fit`, each for the methods that take it. Those of the fit carry
             over.
@@ -621,8 +623,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
     def assumptions(self) -> AssumptionsResult:
         """Check the variances and the groups' shapes, for information only.
 
-        With covariates or blocks, the checks are of the residuals. With repeated measures, the
-        variances are shown but not tested.
+        With covariates or blocks, the checks are of the residuals. Repeated measures get Mauchly's
+        test of sphericity, and they and MANOVA get Box's M test of equal covariance matrices.
 
         Returns
         -------
@@ -679,8 +681,21 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         fname : path or binary file
             Where to write. A file that is there is replaced only once the new one is whole.
         remove_data : bool
-            True, as in plain pickling, keeps the group statistics but not the rows. Then
-            whatever needs rows, such as `resid`, says so after loading.
+            True, as in plain pickling, keeps statistics but not the rows, and counts the subjects
+            that were dropped without naming them. Then whatever needs rows, such as `resid`, says
+            so after loading.
+
+        Notes
+        -----
+        A file without rows is not anonymous. It holds every label of every factor, so a subject or
+        block in the formula is named. It holds each cell's size, means and cross-products, which
+        give away the values in a cell of one or two rows; in a block design that is every row.
+
+        It also holds the covariates of a row with very high leverage, and a spline's knots, which
+        include the smallest and largest value. A mixed model keeps sums for each pattern of rows,
+        and ``cluster=`` for each cluster, which reveal a unit that is alone in them. ``weights=``
+        alone keeps each row's covariates and weight. A pickled table or summary holds what it
+        shows, with any IDs in its notes.
 
         Examples
         --------

@@ -21,7 +21,8 @@ from hetanova.design.hypothesis import Hypothesis, without_residue
 from hetanova.design.new_rows import locate_cells
 from hetanova.errors import HetanovaError
 from hetanova.formula.expressions import Expression
-from hetanova.formula.formula import FormulaFactor, Term
+from hetanova.formula.formula import FormulaFactor
+from hetanova.formula.model_terms import Term
 from hetanova.storage import Record
 
 

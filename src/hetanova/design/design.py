@@ -11,14 +11,14 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
+from hetanova.data.conversion import as_floats
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Grouping
-from hetanova.data.response import as_floats
 from hetanova.data.subject_ids import SubjectIds
 from hetanova.design.hypothesis import Hypothesis, without_residue
 from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError
-from hetanova.formula.formula import Term
+from hetanova.formula.model_terms import Term
 from hetanova.storage import Record
 
 WEIGHTS = ("equal", "proportional")

@@ -11,7 +11,7 @@ import numpy as np
 from hetanova.arrays import Array
 from hetanova.data.labels import Grouping
 from hetanova.design.hypothesis import Hypothesis, without_residue
-from hetanova.formula.formula import Term
+from hetanova.formula.model_terms import Term
 
 
 def subsets(items: Sequence[int]) -> list[tuple[int, ...]]:

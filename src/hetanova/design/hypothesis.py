@@ -12,8 +12,8 @@ import pandas as pd
 
 from hetanova.arguments import check_group_limit, listing
 from hetanova.arrays import Array
+from hetanova.data.conversion import PLAIN_NUMBER, as_floats
 from hetanova.data.labels import unknown_group
-from hetanova.data.response import PLAIN_NUMBER, as_floats
 from hetanova.errors import HetanovaError
 from hetanova.inference.wald import Contrast
 from hetanova.render.grid import label_text

@@ -46,6 +46,12 @@ class ReferenceGrid:
                     f"at= asks for {listing(unknown)}, but the levels of {name!r} that have data "
                     f"are {listing(levels)}."
                 )
+            if not levels and any(isinstance(one, str) for one in values):
+                raise HetanovaError(
+                    f"at= gives text for {given!r}, which is not a factor. The factors are "
+                    f"{listing(design.grouping.names)}, and the covariates "
+                    f"{listing(design.covariates)} take numbers."
+                )
             self._at[name] = values
             self._listed |= {name} if is_list else set()
 

@@ -65,6 +65,7 @@ class RandomEffectsResult(Stored, Summarized, tag="random_effects"):
         One minus the intervals' confidence level.
     test : AnovaResult
         The fitted method's test that `tau2` is zero; after a test of ranks, Welch's.
+        After `trimmed_welch`, everything is about trimmed means.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from hetanova.diagnostic import with_code
 from hetanova.errors import HetanovaError, NotApplicableError
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import SIGNS
+from hetanova.inference.thin_groups import POOLING_ADVICE
 from hetanova.postestimation.pairs.pairwise import pairwise
 from hetanova.postestimation.ratios import SOURCES
 from hetanova.references import reference
@@ -270,8 +271,9 @@ def ttest(fit: Fit, control: Any, alternative: str, alpha: float, scale: str) ->
     pairs = pairwise(fit, **asked)
     row = pairs.summary_frame().iloc[0]
     if np.isnan(row["pvalue"]):
+        advice = "" if fit.groups is None else f"In pairwise(), {POOLING_ADVICE}"
         reason = fit.obstacle(np.array([[-1.0, 1.0]]))
-        raise NotApplicableError(f"The t-test is not defined, because {reason}.")
+        raise NotApplicableError(f"The t-test is not defined, because {reason}.", advice)
     is_paired, sign = fit.is_paired(np.eye(2)), SIGNS[alternative]
     spread = np.hypot(*groups["sd"]) / np.sqrt(2)
     if is_paired:
@@ -301,6 +303,7 @@ def ttest(fit: Fit, control: Any, alternative: str, alpha: float, scale: str) ->
     )
 
 
+@np.errstate(all="ignore")
 def noncentrality(t: float, df: float, area: float) -> float:
     """Find the noncentrality at which `t` has this area below it: Steiger (2004)."""
     if t < 0:

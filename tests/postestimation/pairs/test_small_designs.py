@@ -142,3 +142,24 @@ def test_brackets_name_their_groups_as_the_letters_do():
     for pairs in (res.pairwise(), res.pairwise(term="a", by="b"), res.pairwise(term="b")):
         key = bracket_key(pairs).pairs
         assert {*key["first"], *key["second"]} == {*pairs.letters().index}
+
+
+def test_a_borrowed_variance_adds_no_df():
+    pairs = frame_of(a=[3], b=[1, 4, 9, 2]).hetanova.pairwise("y", "g", thin_groups="pool")
+    assert pairs.summary_frame()["df"].tolist() == close([3])
+
+
+def test_a_split_plots_pairs_use_the_error_of_their_stratum():
+    oats = dataset("oats")
+    res = oats.hetanova.fit("grain ~ variety * C(nitrogen) + (1 | block/variety)")
+    plots = oats.groupby(["block", "variety"], as_index=False)["grain"].mean()
+    classic = plots.hetanova.fit("grain ~ variety + block", "classic")
+    pairs, expected = (
+        res.pairwise("auto", term="variety"),
+        classic.pairwise("tukey", term="variety"),
+    )
+    assert pairs.summary_frame()["pvalue"].tolist() == close(
+        expected.summary_frame()["pvalue"], 1e-6
+    )
+    assert pairs.report().startswith("Tukey-adjusted")
+    assert [note.code for note in pairs.notes] == ["auto", "reference_grid"]

@@ -170,14 +170,16 @@ class Accessor(NamedTests, Fitting):
         group : hashable or list of hashable
             The name of the column of labels. A list of columns makes each combination a group.
         methods : str or list of str, optional
-            By default all, passing over any that would be slow on this much data.
+            By default all, passing over any that would be slow on this much data. "auto" may be
+            named too.
         size : bool
             Also measure each test's size, which is how often it rejects when the means are equal,
             by simulating data like these; and recommend a test.
         alpha : float
             The nominal level of that simulation.
         n_runs : int
-            Its number of experiments. Unless named in `methods`, the slower tests get a quarter.
+            Its number of experiments. Unless `methods` names the tests, the slower ones get a
+            quarter, and all get fewer past 20 groups.
         missing : {"drop", "raise"}
             Whether a row with a missing value is left out and counted, or is an error.
         **options
@@ -303,8 +305,9 @@ class Accessor(NamedTests, Fitting):
         by : hashable or list, optional
             Test within each level of these columns.
         method : str
-            Any test. "profile" holds its level at the tiny p-values that many tests demand. Past
-            32 tests, simulated p-values get 5% precision unless `rtol` is given.
+            Any test, or "auto", which chooses one for each response's group sizes and adds the
+            column `method`. "profile" holds its level at the tiny p-values that many tests demand.
+            Past 32 tests, simulated p-values get 5% precision unless `rtol` is given.
         adjust : str or None
             How to allow for the number of tests in the table. The default controls the share of
             false discoveries, and `HetANOVAResults.pairwise` lists the others.
@@ -325,8 +328,9 @@ class Accessor(NamedTests, Fitting):
 
         Warns
         -----
-        HetanovaWarning
-            If the method rejects true hypotheses too often at the p-values that `adjust` asks for.
+        ReliabilityWarning
+            If the test is far too liberal or has next to no power, at the design or at the
+            p-values that `adjust` asks for.
 
         Examples
         --------

@@ -41,7 +41,7 @@ def choose_procedure(families: Sequence[Family], sides: int) -> tuple[str, Diagn
     for family in families:
         if (groups := family.groups()) is not None:
             nobs, rows = groups[0].nobs, groups[1]
-            if family.fit.groups is None:
+            if family.fit.groups is None and not family.fit.estimation.clusters:
                 # An adjusted mean's df depend on the variances, which must have no say.
                 sizes = (family.stratum.members > 0) @ family.fit.dataset.group_moments.nobs
                 nobs = np.maximum(sizes, 2)

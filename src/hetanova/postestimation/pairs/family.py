@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,11 +140,14 @@ class Family:
             found = self.correlated.differences
         else:
             found = self.levels.differences(self.first, self.second, self.fit.method.pools)
-        if self.fit.method.name != "moderated" or self.fit.groups is None:
+        if (groups := self.fit.groups) is None:
             return found
-        # Moderated variances share the pooled one, so their df do not add up past its own.
-        moments = self.fit.groups.moments
-        return found._replace(df=np.minimum(found.df, most_df(moments.variances, moments.df)))
+        # Moderated or borrowed variances share the pooled one, so their df cannot pass its own.
+        moments = groups.group_moments
+        limit: Any = np.inf if moments.variances.all() else (moments.nobs - 1).sum()
+        if groups.method.moderates:
+            limit = most_df(groups.moments.variances, groups.moments.df)
+        return found._replace(df=np.minimum(found.df, limit))
 
     def ratios(self) -> Ratios:
         """Give each pair's second mean and its first, with their errors."""

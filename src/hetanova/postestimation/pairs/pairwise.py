@@ -105,6 +105,7 @@ def pairwise(
         frame.insert(0, f"{name}_by" if name in frame.columns else name, column)
     notes += logarithm.notes(ratios=True) if logarithm else []
     is_adjusted = bool(fit.design.covariates) and slope is None
+    on_own_errors = bool(fit.estimation.clusters) or (method == "tukey" and not fit.method.pools)
     return PairwiseResult(
         method=method,
         alpha=alpha,
@@ -123,7 +124,7 @@ def pairwise(
         _is_correlated=not all(family.independent for family in compared),
         _ratio=scale != "model",
         _geometric=scale != "ratio",
-        _title=title_of(method, control is not None),
+        _title=title_of(method, control is not None, on_own_errors),
         _adjust=options.get("adjust", "holm") if "adjust" in procedure.options else None,
     )
 
@@ -132,8 +133,11 @@ def _fit_for(fit: Fit, basis: str) -> Fit:
     """Give the fit of the same means whose variances the procedure uses."""
     if basis != "moderated":
         return fit.pooling(basis == "pooled")
-    if fit.of_response.estimation.estimand != "mean":
-        raise NotApplicableError("'moderated' compares ordinary means, and this fit trims them.")
+    if fit.of_response.estimation.estimand != "mean" or fit.counts.unit != "row":
+        raise NotApplicableError(
+            "'moderated' compares the ordinary means of one value from each unit.",
+            "With trimmed means, repeated measures or MANOVA, use 'auto'.",
+        )
     return fit.with_method("moderated", {})
 
 

@@ -201,8 +201,13 @@ PROCEDURES = {
 _ADJUSTMENT_SOURCES = {"holm": ["Holm 1979"], "fdr_bh": ["Benjamini 1995"]}
 
 
-def title_of(method: str, has_control: bool) -> str | None:
-    """Give the name that readers know a family by, where that depends on its having a control."""
+def title_of(method: str, has_control: bool, on_own_errors: bool) -> str | None:
+    """Give the name that readers know a family by, where that is not the procedure's own.
+
+    A model of correlated rows supplies its own errors, so only the adjustment is Tukey's.
+    """
+    if on_own_errors and method in ("games_howell", "tukey"):
+        return "Dunnett-adjusted comparisons" if has_control else "Tukey-adjusted comparisons"
     if method == "tukey":
         return "Dunnett's comparisons" if has_control else "Tukey-Kramer comparisons"
     if method == "games_howell" and has_control:
