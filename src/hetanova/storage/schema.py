@@ -35,6 +35,7 @@ _TEST = _keys(
     geometric="_geometric",
     alternative="_alternative",
     multivariate="_multivariate",
+    of_all_groups="_of_all_groups",
 )
 
 RECORDS = {
@@ -205,6 +206,8 @@ def _from_2(tag: str, state: State, part: Callable[..., Any]) -> tuple[str, Stat
 
     if tag in ("test", "oneway_test", "pairwise"):
         state = state | {"notes": tuple(map(typed, state["notes"]))}
+    if tag in ("test", "oneway_test"):
+        state = state | {"of_all_groups": " is the same for every " in state["hypothesis"]}
     return tag, _ADDED_IN_3.get(tag, {}) | state
 
 
