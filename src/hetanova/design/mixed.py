@@ -65,6 +65,8 @@ class CovarianceSpec(NamedTuple):
                 "each row is, and within=, the column of occasions. Rows that have no occasions "
                 "take a random term, such as (1 | subject)."
             )
+        if both := [name for name in spec.subject if name in spec.within]:
+            raise HetanovaError(f"{both[0]!r} is named in both subject= and within=.")
         covariance = (spec.covariance or COVARIANCES[0]) if covariance is None else covariance
         check_choice("covariance", covariance, COVARIANCES)
         return spec._replace(covariance=covariance)
@@ -204,6 +206,11 @@ class CovarianceDesign:
             raise HetanovaError(
                 "Here variance_by= names groups of subjects, each with a covariance matrix of its "
                 'own. Under covariance="unstructured", every occasion has its own variance already.'
+            )
+        if lies_within(subjects.codes, self.occasions) and subjects.count < len(groups):
+            raise HetanovaError(
+                f"{occasions.title!r} is the same on all of a subject's rows. within= names the "
+                "column of occasions."
             )
         between = Coded(groups, by) if by.factors else self._restarting_groups(subjects)
         response = self.reader.design.dataset.response

@@ -231,7 +231,7 @@ def _missing_stratum(
             f"allows, so p-values for {name!r} may be too small. This happens when a treatment "
             "is given to whole plots, or the IDs restart in each group. Add "
             f"{RandomSpec((*source.units, name))} to the formula.",
-            max(Severity.CAUTION, severity_of_size(size if pvalue < _LEVEL / 10 else 0)),
+            max(Severity.CAUTION, severity_of_size(size if pvalue < _LEVEL else 0)),
             variance_ratio=float(ratio),
         )
 

@@ -116,7 +116,8 @@ def _refusal(
     if isinstance(error, UnboundedError):
         reason = (
             f"The {what} of {listing(names)} cannot be estimated, because the model can fit some "
-            "rows exactly: there are too few of them, or they repeat the same value."
+            "rows exactly: there are too few of them, they repeat one value, or each subject's "
+            "values were centred or sum to a constant."
         )
         last_resort = "If a unit's rows repeat one value, keep one of them."
     elif len(involved) > 1:
@@ -139,6 +140,8 @@ def _refusal(
         if seen.min() < len(occasions):
             rare = listing(occasions.labels[place] for place in np.flatnonzero(seen == seen.min()))
             reason += f" Only {seen.min()} of the subjects had the occasion {rare}."
+            if seen.min() <= 2 and seen.max() > 2 * seen.min():
+                return NotApplicableError(reason, "Leave that occasion out, or correct its label.")
     for words, simpler in spec.simpler():
         with contextlib.suppress(HetanovaError):
             _solve(CovarianceDesign(covariance.reader.design, simpler), data)

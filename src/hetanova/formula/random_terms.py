@@ -140,6 +140,8 @@ def _read_term(part: str, variables: Mapping[str, Any], dtypes: dict[Any, str]) 
         return []
     if not is_plainly_random and dtypes.get(units[0][0], "bool").startswith("bool"):
         return []
+    if effects.replace(" ", "") in ("0", "-1"):
+        raise HetanovaError(f"{part} has no effects. For a level, write (1 | {bars[-1]}).")
     kinds = [effects]
     if len(bars) == 2:
         terms = syntax.parse_formula(f"y ~ {effects}").terms
