@@ -174,13 +174,18 @@ def _design_notes(
     return notes + [_PAIRED] * is_paired
 
 
+def is_block_name(name: Any) -> bool:
+    """Guess from a factor's name that it holds blocks, and not what the study is about."""
+    return bool(_BLOCK_NAMES.search(str(name)))
+
+
 def _term_hint(design: Design, strata: Strata) -> list[Diagnostic]:
     """Name the factor that was probably meant, if the cells have no means of their own."""
     compared = {*strata.compared}
     if any(compared <= {*term.factors} for term in design.terms):
         return []
     names = [design.grouping.names[position] for position in strata.compared]
-    likely = min(names, key=lambda name: bool(_BLOCK_NAMES.search(str(name))))
+    likely = min(names, key=is_block_name)
     text = (
         f"Without term=, these are the pairs of all {len(strata.margin.rows):,} combinations of "
         f"{strata.title}. You probably mean pairwise(term={likely!r})."
