@@ -130,5 +130,5 @@ class Groups(NamedTuple):
             pd.Series(means[second] - means[first], table.index)
         )
         method = "games_howell" if method == "auto" else method
-        title = (to_first and title_of(method, True)) or PROCEDURES[method].title
+        title = title_of(method, to_first, on_own_errors=False) or PROCEDURES[method].title
         return Comparisons(table, title.removesuffix(" comparisons"), notes)
