@@ -216,11 +216,16 @@ def test_a_caption_counts_the_units_and_names_the_fit():
 
 @pytest.mark.parametrize(
     ("formula", "shown"),
-    [("y ~ site / plot + trt", ["trt"]), ("y ~ plot + site * trt", ["site", "trt"])],
+    [
+        ("y ~ site + trt", ["trt"]),
+        ("y ~ site / plot + trt", ["trt"]),
+        ("y ~ plot + site * trt", ["site", "trt"]),
+    ],
 )
 def test_the_treatments_are_drawn_and_reported_rather_than_the_blocks(formula, shown):
     frame = pd.DataFrame(itertools.product("NS", "pqr", "AB"), columns=["site", "plot", "trt"])
     frame["y"] = np.random.default_rng(0).normal(size=12)
+    frame = frame if "plot" in formula else frame.query("plot == 'p'")
     res, means = frame.hetanova.fit(formula), frame.groupby(shown)["y"].mean().tolist()
     assert [bar.get_height() for bar in res.plot(kind="bar").patches] == close(means)
     assert re.findall(r"(\S+) \(SD", res.report()) == [f"{mean:.2f}" for mean in means]

@@ -165,7 +165,7 @@ def test_simple_effects_and_means_are_written_up():
     figures = f"F(1, {peer.df:.2f}) = {peer.statistic**2:.2f}, p = .006"
     assert f"With b = 0.5, the effect of a was statistically significant, {figures}." in report
     assert "With b = 2.0, the effect of a was not statistically significant" in report
-    assert "The means were 20.66, 95% CI [" in res.marginal_means("a").report()
+    assert "The estimated means were 20.66, 95% CI [" in res.marginal_means("a").report()
     with refused("apa_table"):
         res.effect_size().report()
 
@@ -318,3 +318,13 @@ def test_a_report_gives_occasions_in_their_natural_order():
 def test_a_null_ratio_is_told_unless_it_is_one(value, is_told):
     res = small().hetanova.fit("np.log2(y) ~ g")
     assert ("null" in res.contrast("b - a", value=value, scale="response").report()) == is_told
+
+
+def test_a_report_names_each_terms_test_if_they_differ():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(16, 4)), columns=[*"pqrs"])
+    patients = wide.assign(therapy=[*"ab"] * 8).hetanova
+    design = {"response": [*"pqrs"], "within": "time", "between": "therapy"}
+    report = patients.repeated(**design, method="auto").report(notes=False)
+    assert "effect of therapy (Welch-James test) was" in report
+    assert "effect of time (ANOVA-type test) was" in report
+    assert "effect of time was" in patients.repeated(**design).report()

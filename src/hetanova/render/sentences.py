@@ -101,7 +101,7 @@ def table_sentences(frame: pd.DataFrame, about: Mapping[str, Any], alpha: float)
     """Write up a table of terms, of simple effects or of marginal means."""
     if {"estimate", "ci_low", "ci_high"} <= {*frame} and {"alpha", "estimand"} <= {*about}:
         if "group1" not in frame:
-            return [estimates_sentence(frame, about["alpha"], about["estimand"])]
+            return [estimates_sentence(frame, about["alpha"], f"estimated {about['estimand']}")]
     elif {"statistic", "df_num", "df_denom", "pvalue"} <= {*frame} and "title" in about:
         return _test_sentences(frame, about, alpha)
     raise HetanovaError(
@@ -117,6 +117,8 @@ def _test_sentences(frame: pd.DataFrame, about: Mapping[str, Any], alpha: float)
     aim = "each term" if is_of_terms else f"the {effect} at each level of {strata}"
     sentences = [f"{apa.subject(about['title'])} was used to test {aim}."]
     sentences += [f"The tests are of type {'I' * about['typ']}."] if about.get("typ") else []
+    if len(frame) > 1 and not is_of_terms and "pvalue_adjusted" not in frame:
+        sentences.append("The p-values are not adjusted for the number of tests.")
     for label, row in zip(frame.index, frame.to_dict("records"), strict=True):
         where = _levels(frame.index.names, label if frame.index.nlevels > 1 else [label])
         subject = f"With {where}, the {effect}"

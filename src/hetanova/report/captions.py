@@ -29,7 +29,7 @@ def opening(fit: Fit, positions: Sequence[int], covariate: object = None) -> str
     text = (
         f"Values of {what} against {apa.variable_name(covariate)}"
         if covariate is not None
-        else f"Mean {what}"
+        else f"{fit.estimation.estimand.capitalize()} {what}"
     )
     text += f" by {factors}" * bool(factors)
     if not has_sizes(fit.dataset.group_moments):

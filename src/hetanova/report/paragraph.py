@@ -13,7 +13,7 @@ import pandas as pd
 from hetanova.arguments import check_fraction
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.diagnostic import Diagnostic
-from hetanova.fits.anova_result import AnovaResult, figures_of, insert_multivariate
+from hetanova.fits.anova_result import AnovaResult, figures_of, insert_multivariate, title_of
 from hetanova.fits.fit import Fit
 from hetanova.postestimation.effect_size import reported_effects
 from hetanova.postestimation.terms import nested, term_tests, tests_frame
@@ -45,9 +45,14 @@ def report(fit: Fit, omnibus: AnovaResult, typ: int, alpha: float, with_notes: b
     else:
         hypotheses, by_term = design.term_hypotheses(typ), {}
         sentences += [f"The tests are of type {'I' * typ}."] * (len(hypotheses) > 1)
-        for name, (test, _) in term_tests(fit, typ).items():
-            effects = _effects(fit, test, hypotheses[name], alpha)
-            text, own = _finding(f"The {effect_name(name, nests)}", test, effects, alpha)
+        tests = {name: test for name, (test, _) in term_tests(fit, typ).items()}
+        # Under "auto", each term has the test that suits it.
+        titles = {name: title_of(test) for name, test in tests.items() if not np.isnan(test.pvalue)}
+        for name, test in tests.items():
+            subject = f"The {effect_name(name, nests)}"
+            if name in titles and len({*titles.values()}) > 1:
+                subject += f" ({titles[name]})"
+            text, own = _finding(subject, test, _effects(fit, test, hypotheses[name], alpha), alpha)
             sentences.append(text)
             by_term[apa.term_name(name, nests)] = own
         notes = notes_by_subject(by_term.items())

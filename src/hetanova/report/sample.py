@@ -13,6 +13,7 @@ from hetanova.data.dataset import Dataset
 from hetanova.data.groupstats import has_sizes
 from hetanova.design.design import Design
 from hetanova.fits.fit import Fit
+from hetanova.postestimation.pairs.pairwise import is_block_name
 from hetanova.render import apa
 from hetanova.render.grid import label_text
 from hetanova.report.arrangement import arrange, natural_order
@@ -76,10 +77,13 @@ def is_modelled(fit: Fit) -> bool:
 
 def main_factors(design: Design) -> list[int]:
     """Find the factors of most interest: the first of the highest terms, blocks and nests aside."""
-    nested = {f for term in design.terms if design.nesting(term) for f in term.factors}
+    aside = {f for term in design.terms if design.nesting(term) for f in term.factors}
     terms = [term.factors for term in design.terms if term.factors and not term.covariates]
-    crossed = [factors for factors in terms if nested.isdisjoint(factors)]
-    return sorted(max(crossed, key=len, default=[0]))
+
+    def interest(factors: Sequence[int]) -> tuple[int, bool]:
+        return len(factors), not is_block_name(design.grouping.names[factors[0]])
+
+    return sorted(max(filter(aside.isdisjoint, terms), key=interest, default=[0]))
 
 
 def _cells(fit: Fit) -> list[str]:
