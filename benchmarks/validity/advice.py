@@ -8,6 +8,7 @@ An argument such as `normal` keeps the designs of one shape.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,7 @@ def procedure_size(nobs, sds, shape, cases, n_runs=4000, samples=20_000):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ha.ReliabilityWarning)
     for name, design in DESIGNS.items():
         if not name.startswith("".join(sys.argv[1:])):
             continue
