@@ -12,6 +12,7 @@ from hetanova.arrays import Moments
 from hetanova.diagnostic import Severity, with_code
 from hetanova.diagnostics import rates
 from hetanova.diagnostics.advice import auto_method, batch_notes, hypothesis_notes
+from hetanova.diagnostics.group_design import GroupDesign
 from hetanova.diagnostics.pairs import family_notes
 from hetanova.inference.wald import Contrast, each_minus_last
 from hetanova.oneway.methods import METHODS
@@ -230,3 +231,10 @@ def test_a_term_too_large_to_simulate_is_judged_by_a_smaller_one_that_errs_as_mu
     truth = (METHODS["welch"].test(moments, contrast).pvalue <= 0.05).mean()
     note = saying("liberal", hypothesis_notes(METHODS["welch"], moments.select(0), contrast, 0.5))
     assert note.figures["size"] == pytest.approx(truth, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["welch", "trimmed_welch", "rank_anova", "anova_type"])
+def test_weights_that_do_not_add_up_to_zero_are_simulated_under_their_hypothesis(name):
+    contrast = Contrast.of(np.array([[1.0, 0.5, 0.2]]))
+    design = GroupDesign(np.full(3, 6), contrast, trim=0.2 * (name == "trimmed_welch"))
+    assert rates.size(name, design, (1.0, 1.0, 1.0)) < 0.1

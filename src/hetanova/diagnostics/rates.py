@@ -177,13 +177,19 @@ def _rejects(
         values = rng.standard_normal((runs, sizes.sum())) * np.repeat(np.sqrt(variances), sizes)
         data = Samples(values + np.repeat(shifts + 0 * variances, sizes, axis=-1), sizes)
         if method.summarize:
-            data, _ = method.summarize(data, trim=design.trim).standardized()
+            trimmed = method.summarize(data, trim=design.trim)
+            data = Moments(trimmed.nobs, trimmed.means, trimmed.variances)
     else:
         data = null_moments(design.nobs, variances, runs, block)
         data = Moments(data.nobs, data.means + shifts, data.variances)
     with progress_bar(None, "runs", shown=False):
         if method.batch:
             outcome = method.batch(data, rng, Schedule.until_decided(999, 0.05))
+        elif design.contrast is None:
+            outcome = method.test(data)
+        elif method.on_samples:
+            # Symmetric groups with one centre all have a relative effect of one half.
+            outcome = method.test(data, design.contrast, np.full(len(variances), 0.5))
         else:
-            outcome = method.test(data, *([] if design.contrast is None else [design.contrast]))
+            outcome = method.test(data, design.contrast)
     return np.asarray(outcome.pvalue <= 0.05)
