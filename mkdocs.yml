@@ -9,36 +9,58 @@ theme:
 extra_css: [style.css]
 
 nav:
-  - Overview: index.md
-  - Tutorials:
-      - tutorial.md
-      - recipes/covariates.md
-      - recipes/repeated.md
-  - Recipes:
-      - Change a statsmodels script: recipes/drop-in.md
-      - recipes/data.md
+  - Start here: index.md
+  - tutorial.md
+  - Recipes by design:
+      - Two groups: recipes/two-groups.md
+      - Triplicates: recipes/triplicates.md
+      - Two factors: recipes/two-factors.md
+      - Blocks: recipes/blocks.md
+      - Split plots: recipes/split-plots.md
+      - Subsamples: recipes/subsamples.md
+      - Covariates: recipes/covariates.md
+      - Repeated measures: recipes/repeated.md
+      - Dropouts: recipes/dropouts.md
+      - Clusters and weights: recipes/clusters.md
+      - Published summaries: recipes/summaries.md
+  - Recipes by job:
+      - Change a script's imports: recipes/drop-in.md
+      - Get data into shape: recipes/data.md
       - After the test: recipes/follow-ups.md
-      - recipes/effect-sizes.md
-      - recipes/writing-up.md
-      - recipes/planning.md
-      - recipes/random-effects.md
-      - recipes/screening.md
-      - recipes/scale.md
+      - Effect sizes: recipes/effect-sizes.md
+      - Writing up: recipes/writing-up.md
+      - gallery.md
+      - Plan a study: recipes/planning.md
+      - Meta-analysis: recipes/random-effects.md
+      - Screen many responses: recipes/screening.md
+      - Work at scale: recipes/scale.md
   - Explanation:
       - choosing.md
       - notes.md
       - own-tests.md
       - resampling.md
-      - evidence/agreement.md
-      - evidence/speed.md
+  - Evidence:
+      - Overview: evidence/index.md
+      - Agreement: evidence/agreement.md
+      - Small designs: evidence/small-designs.md
+      - Warnings and advice: evidence/diagnostics.md
+      - Our own tests: evidence/own-tests.md
+      - Intervals and pairs: evidence/intervals.md
+      - Linear models: evidence/linear.md
+      - Repeated measures: evidence/repeated.md
+      - Mixed models: evidence/mixed.md
+      - Clusters and weights: evidence/clusters.md
+      - Changed imports: evidence/drop-in.md
+      - Speed: evidence/speed.md
   - Reference:
       - methods.md
       - linear-models.md
-      - references.md
+      - mixed-models.md
+      - drop-in-reference.md
       - input.md
       - Coming from other software: coming-from.md
+      - references.md
       - api.md
-      - upgrading.md
       - architecture.md
 
 validation:

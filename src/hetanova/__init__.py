@@ -25,7 +25,7 @@ from hetanova.simulation.simulate import SimulationResult, simulate
 # Every pickle that the library has written names this function, so it stays here for good.
 from hetanova.storage import _restore as _restore
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AnovaResult",
