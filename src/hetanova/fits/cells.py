@@ -140,6 +140,7 @@ class CellFit(Fit, tag="cell_fit"):
             text += " (L: each group minus the last)"
         notes = hypothesis_notes(method, moments, None, outcome.pvalue, untrimmed=self._untrimmed)
         result = self._result(method, outcome, text, [*chosen, *notes])
+        result = replace(result, _of_all_groups=True)
         if method.estimate is None:
             return result
         # No table of means shows what such a method compares, so the result carries it.

@@ -182,9 +182,10 @@ class MultivariateFit(Fit, tag="vector_fit"):
         """Test all the terms at once. The fit stands even where that cannot be done."""
         hypothesis = self.design.overall_hypothesis()
         try:
-            return self._test(hypothesis, joins_terms=not self.design.is_one_way)
+            result = self._test(hypothesis, joins_terms=not self.design.is_one_way)
         except UntestableError as error:
             return untested(self, hypothesis.text, error.reason)
+        return replace(result, _of_all_groups=not self.design.responses)
 
     @np.errstate(all="ignore")
     def estimates(self, matrix: Array) -> Estimates:
