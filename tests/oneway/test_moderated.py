@@ -1,5 +1,7 @@
 """The moderated test: its formulas, and its size and power beside the classic test's."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -7,7 +9,7 @@ from scipy import optimize, special, stats
 import hetanova as ha
 from hetanova.arrays import Moments
 from hetanova.diagnostic import with_code
-from hetanova.inference.moderation import moderated_variances
+from hetanova.inference.moderation import moderated_variances, unlike_sizes
 from hetanova.oneway.unweighted import classic
 from hetanova.oneway.welch import moderated
 from support import close, frame_of, moments_of, random_factorial, random_groups
@@ -47,8 +49,20 @@ def test_it_warns_of_unlike_sizes():
     with pytest.warns(ha.ReliabilityWarning, match="like size"):
         random_groups(0, (3, 20, 20)).hetanova.moderated("y", "g")
     assert not with_code(
-        random_groups(0, (3, 4, 6)).hetanova.moderated("y", "g").notes, "unlike_sizes"
+        random_groups(0, (4, 5, 6)).hetanova.moderated("y", "g").notes, "unlike_sizes"
     )
+
+
+@pytest.mark.parametrize("k", [2, 3, 4, 5])
+def test_it_warns_wherever_mixed_sizes_make_it_liberal(k):
+    rng, sds = np.random.default_rng(k), np.linspace(3, 1, k)
+    for small, large, count in product((3, 4), (4, 5, 6), {1, k // 2, k - 1}):
+        nobs = np.where(np.arange(k) < count, small, float(large))
+        if not unlike_sizes(nobs)[1]:
+            means = rng.normal(size=(10_000, k)) * sds / nobs**0.5
+            variances = rng.chisquare(nobs - 1, means.shape) * sds**2 / (nobs - 1)
+            size = (moderated(Moments(nobs, means, variances)).pvalue <= 0.05).mean()
+            assert size <= 0.075 + 0.003, nobs  # The simulation's standard error is 0.003.
 
 
 def test_a_normalised_control_lends_neither_variance_nor_df():

@@ -70,12 +70,17 @@ def moderated_moments(moments: Moments) -> Moments:
 
 
 def unlike_sizes(nobs: Array) -> tuple[Diagnostic, Array]:
-    """Give the warning for a small group beside one over twice its size, and where it applies."""
+    """Give the warning for sizes that are too unlike, and where it applies.
+
+    The fewer and smaller the groups, the more alike they must be. The ratios allowed are those up
+    to which the size stays within 0.075 when the SDs fall from 3 in the smallest group to 1.
+    """
     text = (
-        "'moderated' is for groups of like size, and here the largest has more than twice the rows "
-        "of the smallest. It then gains little power, and its p-values are too small if a small "
-        "group varies most. Use method='auto'."
+        "'moderated' is for groups of like size, and these differ too much for so few rows. Its "
+        "p-values are then too small if a small group varies most. Use method='auto'."
     )
     smallest = nobs.min(-1)
-    applies = (nobs.max(-1) > 2 * smallest) & (smallest < _LARGE_ENOUGH)
+    lent_df = (nobs.shape[-1] - 1) * (smallest - 1)
+    allowed = np.where(lent_df <= 4, 1, np.where(lent_df <= 6, 1.5, 2))
+    applies = (nobs.max(-1) > allowed * smallest) & (smallest < _LARGE_ENOUGH)
     return Diagnostic("unlike_sizes", text, Severity.SEVERE), applies
