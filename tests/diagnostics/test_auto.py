@@ -134,3 +134,9 @@ def test_plans_and_comparisons_take_auto():
 def test_a_power_that_rests_on_a_liberal_test_warns():
     with pytest.warns(ha.ReliabilityWarning, match="overstated"):
         ha.power(3, sds=1, means=np.arange(20) / 10, n_runs=1000)
+
+
+def test_a_screen_takes_a_group_that_varies_only_by_rounding_as_constant():
+    frame = draw((3,) * 3)
+    frame.loc[frame["g"] == 0, "y0"] = [0.3, 0.1 + 0.2, 0.3]
+    assert "is constant" in frame.hetanova.screen(["y0"], "g")["note"][0]

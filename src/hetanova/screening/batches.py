@@ -54,7 +54,7 @@ class Screener:
             self.note(places, "Fewer than two groups have data.")
             bar.update(len(places))
             return
-        group_moments = samples.group_moments()
+        group_moments = thin_groups.without_rounding_error(samples.group_moments())
         nobs = group_moments.nobs.sum(1)
         self.columns["nobs"][places], self.columns["n_dropped"][places] = nobs, n_rows - nobs
         self.columns["n_groups"][places] = (group_moments.nobs > 0).sum(1)
