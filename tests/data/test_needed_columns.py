@@ -55,3 +55,10 @@ def test_wide_data_are_melted_in_the_order_of_their_columns():
         [1, "b", 40, "pre", 2],
         [1, "b", 40, "post", 0],
     ]
+
+
+@pytest.mark.parametrize("argument", ["weights", "cluster"])
+def test_values_in_place_of_a_name_are_refused(argument):
+    frame = in_engine("pandas").dropna()
+    with pytest.raises(ha.HetanovaError, match="to the frame as a column"):
+        frame.hetanova.fit("y ~ g", **{argument: frame["w"]})

@@ -53,6 +53,7 @@ def fit(formula, frame, **options):
         "y ~ g + site.isin(['u', 'v'])",
         "y ~ g + site.str.startswith('u')",
         "y ~ g + site.astype(str)",
+        "y ~ g + site.map(str)",
         "I(x > 3) ~ g",
     ],
 )
@@ -121,8 +122,27 @@ def test_numbers_that_are_taken_for_groups_warn(formula, values):
     ha.HetANOVA.from_formula(formula.replace("v", "C(v)"), frame)
 
 
-@pytest.mark.parametrize("labels", [["control", "1", "2", "5"], ["1", "2", "3", "4"], ["2", "2b"]])
-def test_ordinary_labels_with_digits_do_not_warn(labels):
+@pytest.mark.parametrize("engine", ["pandas", "polars_lazy", "duckdb"])
+def test_ids_that_look_like_decimals_are_not_silently_a_slope(engine):
+    frame = ENGINES[engine](WHOLE.assign(plot=[f"1.{1 + row // 2}" for row in range(40)]))
+    with pytest.warns(ha.HetanovaWarning, match=r"fitted as a slope.*write C\(plot\)") as caught:
+        assert len(fit("y ~ g + plot", frame).params) == 3
+    assert len(caught) == 1
+    assert len(fit("y ~ g + C(plot)", frame).params) == 21
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["control", "1", "2", "5"],
+        ["1", "2", "3", "4"],
+        ["2", "2b"],
+        [*map(str, range(19)), "18b"],
+        [*map(str, range(18)), "X", "Y"],
+        ["AA", "Aa", "aa", "unknown"],
+    ],
+)
+def test_ordinary_labels_do_not_warn(labels):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         res = fit("y ~ g + v", WHOLE.assign(v=np.repeat(labels, 40 // len(labels))))

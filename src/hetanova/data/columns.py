@@ -18,6 +18,10 @@ Fetch = Callable[[Any], Any]
 
 _BYTE_ORDER_MARKS = {"\ufeff": "utf-8-sig", "ï»¿": "utf-8-sig", "ÿþ": "utf-16", "þÿ": "utf-16"}
 _SEPARATORS = ";\t|,"
+_NOT_A_NAME = (
+    "To pass the values themselves, use HetANOVA(endog, groups); to test many columns, use "
+    "screen()."
+)
 _ENGINES = ("polars", "pyarrow", "duckdb", "dask", "pyspark", "narwhals")
 
 
@@ -27,13 +31,17 @@ def as_names(names: Any) -> list[Any]:
     return list(names) if many else [names]
 
 
-def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
-    """Fetch one column, or one level of the index."""
+def check_name(name: Any, fix: str) -> None:
+    """Refuse values, or a list, where the name of one column belongs."""
     if not isinstance(name, Hashable):
         raise HetanovaError(
-            f"Expected the name of one column but got a {type(name).__name__}. To pass the values "
-            "themselves, use HetANOVA(endog, groups); to test many columns, use screen()."
+            f"Expected the name of one column but got a {type(name).__name__}. {fix}"
         )
+
+
+def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """Fetch one column, or one level of the index."""
+    check_name(name, _NOT_A_NAME)
     if name in frame.columns:
         column = frame[name]
         if column.ndim > 1 and column.columns.nlevels < frame.columns.nlevels:
@@ -49,7 +57,8 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
 def column_values(frame: pd.DataFrame, name: Any) -> Any:
     """Fetch a column to be read at once, as its bare array where pandas offers that.
 
-    Wrapping two columns in Series takes a fifth of a small test's time.
+    Wrapping two columns in Series makes a small test a fifth slower. pandas has no public way
+    round that, so a version without the private method takes the public path.
     """
     is_plain = type(frame) is pd.DataFrame and hasattr(frame, "_get_column_array")
     is_there = is_plain and isinstance(name, str) and name in frame.columns

@@ -200,7 +200,8 @@ def infinite_response(name: Any) -> HetanovaError:
     """Build the error for a response that holds an infinity."""
     return HetanovaError(
         f"{name!r} holds infinite values, so its mean is not defined. Correct them or set them to "
-        "NaN. (The logarithm of zero is one source.)"
+        "NaN. (The logarithm of zero is one source. For a fold change, leave out the logarithm "
+        'and use scale="ratio".)'
     )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.columns import Fetch
+from hetanova.data.columns import Fetch, check_name
 from hetanova.data.conversion import as_series
 from hetanova.data.covariates import Covariates, Transform
 from hetanova.data.groupstats import GroupStats, StatsParts, has_sizes, parts_of
@@ -106,6 +106,7 @@ class Dataset:
 
     def column(self, name: Any) -> pd.Series:
         """Give any column of the frame for the rows that were kept, with the frame's index."""
+        check_name(name, "Add the values to the frame as a column, and give its name.")
         if name not in self._columns:
             self._columns[name] = self._read_column(name)
         return self._columns[name]
@@ -179,11 +180,11 @@ class Dataset:
         if not has_sizes(self.group_moments):
             text = "No sizes were given, so the standard errors are taken as known."
             return [Diagnostic("no_sizes", text)]
-        doubts = label_diagnostics(self.grouping, self.group_moments.nobs)
+        found = label_diagnostics(self.grouping, self.group_moments.nobs)
         if not self.grouping.emptied:
-            return doubts
+            return found
         cause = "every response is missing" if self.covariates is None else "no row is complete"
-        return [left_out(self.grouping.emptied, cause), *doubts]
+        return [left_out(self.grouping.emptied, cause), *found]
 
     def record(self, keep_rows: bool = False) -> Record:
         """Give what is stored."""

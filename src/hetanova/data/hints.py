@@ -68,6 +68,8 @@ def empty_column(response: Any, grouping: Grouping) -> str:
     empty = [factor.name for factor in grouping.factors if not factor.levels]
     if not empty and grouping.emptied and not len(grouping):
         return f" {response!r} is missing in every row that has a label."
+    if not empty and grouping.emptied:
+        return f" The analysis of {response!r} lost every row of {listing(grouping.emptied)}."
     return _are_empty(empty)
 
 

@@ -263,7 +263,13 @@ def _lookalikes(labels: list[Any]) -> list[list[Any]]:
     found: dict[str, list[Any]] = {}
     for label, spelling in zip(labels, spellings, strict=True):
         found.setdefault(spelling, []).append(label)
-    return [alike for alike in found.values() if len(alike) > 1]
+    return [alike for alike in found.values() if len(alike) > 1 and not _are_genotypes(alike)]
+
+
+def _are_genotypes(labels: list[Any]) -> bool:
+    """Recognise AA, Aa and aa, in which the case is the meaning."""
+    allele = str(labels[0])[:1].upper()
+    return set(labels) == {allele * 2, allele + allele.lower(), allele.lower() * 2}
 
 
 def _spellings(labels: list[Any]) -> list[str]:

@@ -64,6 +64,11 @@ def absorbed_operands(tree: ast.expr, columns: Collection[str]) -> list[ast.expr
                 operands.append(condition)
             case ast.Call(func=ast.Attribute(value=owner, attr="astype"), args=[kind]):
                 operands += [owner] if re.search("str|bool|int", ast.unparse(kind)) else []
+            case ast.Call(
+                func=ast.Attribute(value=owner, attr="map" | "apply"),
+                args=[ast.Name(id="str" | "bool")],
+            ):
+                operands.append(owner)
             case ast.Call(keywords=keywords) if _called(node) in _ABSORBING:
                 if any(keyword.arg == "na" for keyword in keywords):
                     continue

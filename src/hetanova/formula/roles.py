@@ -75,15 +75,28 @@ def holds_measurements(
     has_text = any(isinstance(label, str) for label in sample)
     has_decimals = not all(number.is_integer() for number in numbers)
     are_numbers = len(numbers) >= 0.8 * len(sample)
+    known = codes >= 0
+    sizes = np.bincount(codes[known], None if counts is None else counts[known], n_levels)
+    fix = "For a slope, convert it with pd.to_numeric."
     if many and are_numbers and not crossed and (has_decimals or not has_text):
+        # Measurements leave some values alone in a row. IDs such as "3.2" for a plot do not.
+        if has_text and not words and np.count_nonzero(sizes == 1) <= n_levels / 10:
+            warn(
+                f"{code} holds {listing(factor.levels, 3)} as text, and is fitted as a slope "
+                f"although its values repeat as labels do. {fix} For groups, write C({code})."
+            )
         return True
 
-    fix = "For a slope, convert it with pd.to_numeric."
-    if words and len(numbers) > max(len(words), 1) and _are_strays(words, factor, codes, counts):
+    # A word among numbers, with as many rows as each of them, is a label like "12b" or "X".
+    has_odd_words = bool(words) and not crossed and sizes.min() < sizes.max()
+    if words and len(numbers) > max(len(words), 1) and _are_strays(words, factor, sizes):
         found = f"numbers and also {listing(words, 3)}"
         fix = "If that means a missing value, name it in na_values= when you read the file."
-    elif (many and are_numbers and (mostly_lone or has_decimals or (words and not crossed))) or (
-        not crossed and (_have_commas(sample, words) or (many and _have_units(words, sample)))
+    elif (many and are_numbers and (mostly_lone or has_decimals or has_odd_words)) or (
+        not crossed
+        and (
+            _have_commas(sample, words) or (many and not are_numbers and _have_units(words, sample))
+        )
     ):
         found = f"{listing(factor.levels, 3)}, which are not stored as numbers"
     else:
@@ -93,12 +106,10 @@ def holds_measurements(
     return False
 
 
-def _are_strays(words: list[Any], factor: Factor, codes: Array, counts: Array | None) -> bool:
+def _are_strays(words: list[Any], factor: Factor, sizes: Array) -> bool:
     """Tell "unknown" among ratings from "control" among doses, which has as many rows as they."""
     if any(_NO_VALUE.fullmatch(str(word).strip()) for word in words):
         return True
-    known = codes >= 0
-    sizes = np.bincount(codes[known], None if counts is None else counts[known], len(factor.levels))
     most = max(sizes[factor.levels.index(word)] for word in words)
     return len(factor.levels) > 3 and bool(most <= np.median(sizes) / 2)
 
