@@ -21,6 +21,7 @@ from hetanova.data.labels import Factor, Grouping, as_index, code_labels, cross
 from hetanova.data.rows import Rows
 from hetanova.diagnostic import Diagnostic
 from hetanova.errors import HetanovaError, NotApplicableError
+from hetanova.inference.thin_groups import without_rounding_error
 from hetanova.sscp import CellSSCP
 from hetanova.storage import Record
 
@@ -78,7 +79,8 @@ class Dataset:
         self.stats, self._rows, self.covariates = stats, rows, covariates
         self._split, self._fetch = split, fetch
         self._columns: dict[Any, pd.Series] = {}
-        self.response, self.grouping, self.group_moments, _ = parts_of(stats)
+        self.response, self.grouping, group_moments, _ = parts_of(stats)
+        self.group_moments = without_rounding_error(group_moments)
         dropped = f" {stats.n_dropped} rows had missing values." if stats.n_dropped else ""
         if self.grouping.factors and len(self.grouping) < 2:
             dropped += empty_column(self.response, self.grouping)
