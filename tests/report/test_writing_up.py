@@ -1,5 +1,6 @@
 """Paragraphs and tables for a paper. The figures come from R's `oneway.test` and from SciPy."""
 
+import pickle
 import re
 
 import numpy as np
@@ -328,3 +329,11 @@ def test_a_report_names_each_terms_test_if_they_differ():
     assert "effect of therapy (Welch-James test) was" in report
     assert "effect of time (ANOVA-type test) was" in report
     assert "effect of time was" in patients.repeated(**design).report()
+
+
+def test_only_a_test_of_all_groups_leaves_its_null_unsaid():
+    frame = small().assign(x=np.sin(np.arange(12)))
+    for formula, is_told in ("y ~ g", False), ("y ~ g + x", True):
+        test = frame.hetanova.fit(formula).omnibus
+        assert ("null" in test.report(notes=False)) == is_told
+        assert pickle.loads(pickle.dumps(test)).report() == test.report()

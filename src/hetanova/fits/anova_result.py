@@ -230,8 +230,8 @@ class AnovaResult(Stored, Summarized, tag="test"):
         """
         test = f"{apa.subject(title_of(self))} gave {figures_of(self)}"
         if self.estimates is None:
-            is_omnibus = self._of_all_groups or " is the same for every " in self.hypothesis
-            sentences = [f"{test}." if is_omnibus else f"{test} (null: {self.hypothesis})."]
+            null = "" if self._of_all_groups else f" (null: {self.hypothesis})"
+            sentences = [f"{test}{null}."]
         elif _lists_groups(self):
             sentences = [
                 f"{test}.",
@@ -327,6 +327,7 @@ def _df_text(test: AnovaResult) -> str:
 def _estimand_of(test: AnovaResult) -> str:
     if test._estimand is not None:
         return test._estimand
+    # A file of format 1 tells of trimming in this text alone.
     if test.hypothesis.startswith("the trimmed mean"):
         return "trimmed mean"
     return "mean" if test._title else METHODS[test.method].compares
