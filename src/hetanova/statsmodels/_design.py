@@ -34,10 +34,10 @@ _ALIASED = 1e-9
 
 def number_rows(matrix: Array) -> tuple[Array, Array]:
     """Give each row the number of its pattern, and the position of each pattern's first row."""
-    codes = np.zeros(len(matrix), np.int64)
-    for column in matrix.T:
-        levels, values = pd.factorize(column + 0.0, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(values) + levels)[0]
+    # Rows are compared as bytes, so -0.0 must become 0.0, and no row may be empty.
+    rows = np.zeros((len(matrix), matrix.shape[1] + 1))
+    rows[:, 1:] += matrix
+    codes = pd.factorize(rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().astype(object))[0]
     return codes, np.unique(codes, return_index=True)[1]
 
 
