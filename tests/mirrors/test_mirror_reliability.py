@@ -2,6 +2,8 @@
 
 import io
 import pickle
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -291,3 +293,19 @@ def test_a_gap_that_a_comparison_hides_is_pointed_out(engine):
             with pytest.warns(ha.HetanovaWarning, match="missing value in 3 of the rows"):
                 call()
         ols("y ~ x + I(x > 5)", df).fit()
+
+
+def test_a_table_of_wald_tests_keeps_a_fractional_numerator_df():
+    tests = ols("y ~ g", TRIPLICATES).fit().wald_test_terms(scalar=True)
+    statistic, pvalue, df_num, df_denom = tests.table.loc["g"]
+    assert df_num % 1
+    assert_allclose(scipy.stats.f.sf(statistic, df_num, df_denom), pvalue)
+    assert tests.df_constraints[-1] == df_num
+
+
+def test_a_table_sent_to_a_database_warns_of_its_df():
+    table = anova_lm(ols("y ~ g", TRIPLICATES).fit())
+    with closing(sqlite3.connect(":memory:")) as database:
+        with pytest.warns(ha.HetanovaWarning, match="to_sql .* df_denom=True"):
+            table.to_sql(name="tests", con=database)
+        assert_allclose(pd.read_sql("select F from tests", database)["F"], table["F"])

@@ -254,17 +254,21 @@ class OLSResults(Portable, linear_model.OLSResults):
     @entry_point
     def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
         """Test each term's coefficients, as statsmodels does, and gather the tests' `notes`."""
-        notes: list[str] = []
+        tests = []
 
         def wald_test(*arguments: Any, **keywords: Any) -> Any:
-            test = self.wald_test(*arguments, **keywords)
-            notes.extend(getattr(test, "notes", ()))
-            return test
+            tests.append(self.wald_test(*arguments, **keywords))
+            return tests[-1]
 
         fit = SimpleNamespace(model=self.model, params=self.params, use_t=self.use_t)
         fit.wald_test = wald_test
         result = linear_model.OLSResults.wald_test_terms(fit, *args, **kwargs)
-        result.notes = tuple(dict.fromkeys(notes))
+        # Only our F tests have notes and a numerator df, which statsmodels cuts to a whole number.
+        ours = tests if self.use_t else []
+        if any(test.df_num % 1 for test in ours):
+            result.df_constraints = np.array([test.df_num for test in ours], float)
+            result.table["df_constraint"] = result.df_constraints
+        result.notes = tuple(dict.fromkeys(note for test in ours for note in test.notes))
         return result
 
     def compare_f_test(self, restricted: Any) -> tuple[float, float, float]:

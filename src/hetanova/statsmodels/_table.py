@@ -97,6 +97,7 @@ class AnovaTable(Portable, ResultTable):
     to_string, to_markdown = (_export(name, _as_text) for name in ("to_string", "to_markdown"))
     to_html, to_latex = _export("to_html", _as_html), _export("to_latex", _as_comments)
     to_csv, to_excel, to_json, to_dict = map(_export, ("to_csv", "to_excel", "to_json", "to_dict"))
+    to_clipboard, to_sql, to_xml = map(_export, ("to_clipboard", "to_sql", "to_xml"))
 
 
 def annotated(
