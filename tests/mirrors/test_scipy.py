@@ -19,6 +19,7 @@ import hetanova as ha
 from hetanova.scipy import stats
 from hetanova.statsmodels.formula.api import ols
 from hetanova.statsmodels.stats.anova import anova_lm
+from hetanova.statsmodels.stats.oneway import anova_oneway as mirror_anova_oneway
 from support import random_groups
 
 REPLACED = {"f_oneway", "ttest_ind", "ttest_ind_from_stats", "tukey_hsd", "dunnett"}
@@ -44,7 +45,8 @@ def test_every_import_works_and_only_five_names_are_replaced():
     assert optimize is scipy.optimize
     assert importlib.import_module("hetanova.scipy.stats.mstats") is scipy.stats.mstats
     names = scipy.stats.__all__
-    assert {n for n in names if getattr(stats, n) is not getattr(scipy.stats, n)} == REPLACED
+    replaced = {n for n in names if getattr(stats, n) is not getattr(scipy.stats, n)}
+    assert replaced - {"stats"} == REPLACED
     assert all(getattr(scipy.stats, name).__module__.startswith("scipy.") for name in REPLACED)
     starred = {}
     exec("from hetanova.scipy.stats import *", starred)
@@ -230,3 +232,30 @@ def test_dunnett_has_welchs_t_and_a_multivariate_tail(alternative):
     assert_allclose(np.ravel(alone), tests[0].confidence_interval(0.9), 1e-6)
     assert "(Sample 1 - Control)" in str(pickle.loads(pickle.dumps(ours)))
     assert "statistic=" in repr(ours)
+
+
+def test_a_masked_value_is_left_out_of_comparisons_too():
+    masked = np.ma.masked_equal(np.append(A, -999), -999)
+    assert_array_equal(stats.tukey_hsd(masked, B, C).pvalue, stats.tukey_hsd(A, B, C).pvalue)
+    assert_array_equal(stats.dunnett(B, control=masked).pvalue, stats.dunnett(B, control=A).pvalue)
+    values, groups = np.ma.concatenate([masked, B]), np.repeat([0, 1], [len(masked), len(B)])
+    for result in (mirror_anova_oneway([masked, B]), mirror_anova_oneway(values, groups)):
+        assert_allclose(result.pvalue, anova_oneway([A, B]).pvalue)
+
+
+def test_a_sample_that_is_constant_but_for_rounding_is_constant():
+    samples, answers = ([0.3, 0.1 + 0.2, 0.3], [0.3] * 3), np.repeat([0.0, 1.0], [30, 70])
+    for test in (stats.f_oneway, stats.ttest_ind):
+        with pytest.warns(ha.HetanovaWarning, match="'sample 0'"):
+            found = [test(sample, answers, equal_var=False).pvalue for sample in samples]
+        assert_allclose(*found)
+        assert found[0] > 0.05
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_deprecated_module_of_older_scripts_is_mirrored_too():
+    from hetanova.scipy.stats import stats as older
+    from hetanova.scipy.stats.stats import pearsonr, ttest_ind
+
+    assert (older.f_oneway, ttest_ind) == (stats.f_oneway, stats.ttest_ind)
+    assert pearsonr is scipy.stats.pearsonr

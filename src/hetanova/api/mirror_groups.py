@@ -35,6 +35,11 @@ def thin_groups_for(dataset: Dataset) -> str:
     return "raise" if exact_groups(moments).any() and not thin_groups_of(moments).any() else "pool"
 
 
+def sample_names(count: int) -> list[str]:
+    """Name unlabelled samples for messages, counting from 0 as SciPy's tables do."""
+    return [f"sample {place}" for place in range(count)]
+
+
 def announce(notes: Iterable[str], also: Callable[[str], Any] = lambda note: False) -> None:
     """Warn for a result that prints no notes: of the severe, of thin groups, and `also` others."""
     notes = list(dict.fromkeys(notes))
@@ -80,12 +85,11 @@ class Groups(NamedTuple):
         return self
 
     @classmethod
-    def of_samples(cls, samples: Sequence[Array], labels: Iterable[Any] | None = None) -> Groups:
-        """Read one sample for each group."""
+    def of_samples(cls, samples: Sequence[Array], labels: Iterable[Any]) -> Groups:
+        """Read one sample for each group. A masked value is left out."""
+        samples = [np.ma.compressed(sample) for sample in samples]
         codes = np.repeat(np.arange(len(samples)), list(map(len, samples)))
-        return cls.read(
-            np.concatenate(samples), codes, range(len(samples)) if labels is None else labels
-        )
+        return cls.read(np.concatenate(samples), codes, labels)
 
     @property
     def is_testable(self) -> bool:

@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hetanova.api.mirror_groups import NO_TEST, Groups, announce, is_choice, thin_groups_for
+from hetanova.api.mirror_groups import (
+    NO_TEST,
+    Groups,
+    announce,
+    is_choice,
+    sample_names,
+    thin_groups_for,
+)
 from hetanova.api.mirroring import Portable
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array, GroupMoments, Samples
@@ -22,6 +29,7 @@ from hetanova.diagnostics.advice import auto_method, batch_notes
 from hetanova.errors import HetanovaError, warn
 from hetanova.fits.cells import CellFit
 from hetanova.inference.estimates import SIGNS
+from hetanova.inference.thin_groups import without_rounding_error
 from hetanova.oneway.batch import run_batch
 from hetanova.oneway.methods import get_method
 
@@ -70,17 +78,18 @@ class _Slices(NamedTuple):
         samples = Samples(values.reshape(-1, sizes.sum()), sizes)
         shape = np.expand_dims(has_nan, axes).shape if keepdims else outer
         wanted = ~has_nan.ravel() | (nan_policy == "omit")
-        return cls(samples.group_moments(), wanted, shape, samples)
+        return cls(without_rounding_error(samples.group_moments()), wanted, shape, samples)
 
     def fit(self, case: int, method: str) -> CellFit:
         """Fit one of the data sets."""
         groups = np.arange(self.moments.nobs.shape[1])
+        labels = sample_names(len(groups))
         if self.samples is not None:
             values, codes = self.samples.values[case], self.samples.spread(groups)
             kept = ~np.isnan(values)
-            dataset = Groups(values[kept], codes[kept], groups.tolist()).dataset()
+            dataset = Groups(values[kept], codes[kept], labels).dataset()
         else:
-            grouping = Grouping((Factor("group", groups.tolist()),), groups[:, None])
+            grouping = Grouping((Factor("group", labels),), groups[:, None])
             summary = GroupStats("y", grouping, self.moments.select(case), 0)
             dataset = Dataset(summary, FROM_SUMMARIES)
         return CellFit(dataset, method, {}, thin_groups=thin_groups_for(dataset))

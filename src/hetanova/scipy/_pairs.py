@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.stats import _result_classes as their
 from scipy.stats._common import ConfidenceInterval
 
-from hetanova.api.mirror_groups import Comparisons, Groups, announce
+from hetanova.api.mirror_groups import Comparisons, Groups, announce, sample_names
 from hetanova.api.mirroring import Portable
 from hetanova.arguments import check_choice, check_fraction
 from hetanova.arrays import Array
@@ -21,7 +21,7 @@ class _Family(Portable):
     """Keeps the samples, from which `confidence_interval` finds the limits at any level."""
 
     def __init__(self, samples: Any, labels: Any, method: str, **options: Any) -> None:
-        arrays = [np.asarray(sample) for sample in samples]
+        arrays = [np.asanyarray(sample) for sample in samples]
         if len(arrays) < 2 or any(array.ndim != 1 for array in arrays):
             raise HetanovaError("There must be two samples or more, each of one dimension.")
         self._groups: Any = tuple(Groups.of_samples(arrays, labels))
@@ -104,7 +104,8 @@ def tukey_hsd(*samples: Any, equal_var: bool | None = None) -> Any:
     """
     if equal_var:
         return stats.tukey_hsd(*samples)
-    return TukeyHSDResult(samples, None, "auto" if equal_var is None else "games_howell")
+    method = "auto" if equal_var is None else "games_howell"
+    return TukeyHSDResult(samples, sample_names(len(samples)), method)
 
 
 def dunnett(
@@ -147,7 +148,7 @@ def dunnett(
         return stats.dunnett(*samples, control=control, alternative=alternative, **given)
     check_choice("alternative", alternative, SIGNS)
     method = "auto" if equal_var is None else "games_howell"
-    labels = "control", *(f"sample {place}" for place in range(len(samples)))
+    labels = "control", *sample_names(len(samples))
     return DunnettResult(
         (control, *samples), labels, method, to_first=True, alternative=alternative
     )

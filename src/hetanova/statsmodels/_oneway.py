@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.stats import oneway
 
 from hetanova.api.anova_oneway import METHOD_OF, USE_VAR_OF, oneway_test, read_use_var
-from hetanova.api.mirror_groups import Groups, announce, is_choice, thin_groups_for
+from hetanova.api.mirror_groups import Groups, announce, is_choice, sample_names, thin_groups_for
 from hetanova.api.mirroring import Unnamed
 from hetanova.arrays import Array
 from hetanova.diagnostic import with_code
@@ -112,13 +112,13 @@ def anova_oneway(
 def _split(data: Any, groups: Any) -> tuple[Any, list[Array]]:
     """Give the labels and the samples, in statsmodels' order."""
     if groups is None:
-        samples = [np.asarray(sample) for sample in data]
-        labels = np.arange(len(samples))
+        samples = [np.asanyarray(sample) for sample in data]
+        labels: Any = sample_names(len(samples))
     else:
         # Two Series are paired by their index.
-        data, groups = (x if isinstance(x, pd.Series) else np.asarray(x) for x in (data, groups))
+        data, groups = (x if isinstance(x, pd.Series) else np.asanyarray(x) for x in (data, groups))
         labels = np.unique(groups)
-        samples = [np.asarray(data[groups == label]) for label in labels]
+        samples = [np.asanyarray(data[groups == label]) for label in labels]
     if not samples or any(sample.ndim != 1 for sample in samples):
         raise HetanovaError(
             "Pass one sample per group in a list, or one column of values together with groups=."
