@@ -91,3 +91,39 @@ def test_skewed_changes_are_noted_only_within_subjects():
     assert res.anova_table()["note"].str.contains("skewed").tolist() == [False, True, True]
     assert res._fit.skew(np.array([[-1.0, 1, 0, 0]])).shared > 0.2
     assert not res._fit.skew(np.array([[1.0, 1, -1, -1]])).is_plain
+
+
+def manova_of(nobs, width, method="auto"):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(sum(nobs), width)))
+    frame["g"] = np.repeat(range(len(nobs)), nobs)
+    return frame.hetanova.manova(list(range(width)), "g", method=method).omnibus
+
+
+@pytest.mark.parametrize(("nobs", "width"), [((10, 20, 30), 8), ((6, 30), 5), ((52, 60, 200), 50)])
+def test_manova_warns_when_subjects_barely_outnumber_responses(nobs, width):
+    """The last design is too large to simulate."""
+    with pytest.warns(ha.ReliabilityWarning, match="liberal"):
+        manova_of(nobs, width)
+
+
+def test_a_conservative_manova_says_so_with_its_true_rate():
+    (note,) = with_code(manova_of((6, 6, 6, 6), 4).notes, "low_power")
+    contrast = VectorContrast(np.kron(np.diff(np.eye(4), axis=0), np.eye(4)).reshape(-1, 4, 4))
+    test = VECTOR_METHODS["kenward_roger"].test(experiments([6] * 4, [1] * 4), contrast)
+    assert note.figures["size"] == pytest.approx((test.pvalue <= 0.05).mean(), abs=0.01)
+    assert not with_code(manova_of((20, 20, 20), 4).notes, "low_power")
+
+
+@pytest.mark.parametrize("decimals", [2, 3])
+def test_scores_that_were_centred_and_then_rounded_get_a_caution(decimals):
+    wide = responses(np.random.default_rng(1).normal)
+    names = list("uvw")
+    assert not any(wide.hetanova.repeated(names, None, "time", "g").anova_table()["note"])
+    wide[names] = wide[names].sub(wide[names].mean(axis=1), axis=0).round(decimals)
+    notes = wide.hetanova.repeated(names, None, "time", "g").anova_table()["note"]
+    assert notes.str.contains("only the rounding").tolist() == [True, False, False]
+
+
+def test_a_test_of_independent_groups_is_refused_as_such():
+    with pytest.raises(ha.HetanovaError, match="'moderated' is for independent groups"):
+        manova_of((6, 6), 2, "moderated")

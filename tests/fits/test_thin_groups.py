@@ -100,11 +100,24 @@ def test_five_alike_against_30_of_100_is_never_significant(no, yes, thin_groups)
     assert smallest_p(lambda: on.screen(["y"], "g", method="mehrotra")["pvalue"]) > 0.1
 
 
+@pytest.mark.parametrize("shift", [0, 0.3])
+def test_a_group_that_varies_only_by_rounding_error_is_constant(shift):
+    frame = frame_of(a=[0.3, 0.1 + 0.2, 0.3, 0.3, 0.3], b=[0.3, 0.3, 0.6] * 30)
+    frame = frame.assign(y=frame["y"] - shift, x=np.cos(np.arange(95)))
+    for formula in "y ~ g", "y ~ g + x":
+        with refused("constant"):
+            frame.hetanova.fit(formula).anova_table()
+    rounded = frame.round(6).hetanova.mehrotra("y", "g")
+    assert frame.hetanova.mehrotra("y", "g").pvalue == close(rounded.pvalue)
+
+
 def test_a_constant_group_of_subjects_is_not_exact():
     wide = pd.DataFrame({"pre": 0, "post": [0] * 5 + [1] * 30 + [0] * 70, "g": [0] * 5 + [1] * 100})
     res = wide.hetanova.repeated(["pre", "post"], None, "time", "g")
     assert res.anova_table()["note"].str.contains("the same for every subject in group 0").all()
     assert res.pairwise(term="g").summary_frame()["pvalue"].isna().all()
+    assert res.anova_table()["note"].str.contains("'greenhouse_geisser' can test it").all()
+    assert (res.anova_table(method="greenhouse_geisser")["pvalue"] > 0.1).all()
 
 
 @pytest.mark.parametrize("scale", [lambda y: y, lambda y: 100 * y, np.log2])

@@ -87,8 +87,9 @@ def test_mauchlys_test_is_that_of_car():
         [0.8515118914, 0.0985851033, 0.0083732267], 1e-8
     )
     assert tests["pvalue"].iloc[0] == close(0.3811924618, 1e-8)
-    # In its second-order term R has the number of all columns where the formula has the term's df.
-    assert tests["pvalue"].iloc[1:3].tolist() == close([0.0019354261, 0.0903761415], 0.02)
+    # R: mauchly.test(lm(Y %*% contrasts ~ treatment)). Given Y itself, as in car, R puts the number
+    # of all columns into the second-order term, and gets 0.001935 and 0.09038.
+    assert tests["pvalue"].iloc[1:3].tolist() == close([0.00190959793918, 0.0900112711433], 1e-8)
     corrected = res.anova_table(method="greenhouse_geisser")
     assert tests.loc["mauchly hour", "epsilon"] * 4 == close(corrected.loc["hour", "df_num"])
     assert "more subjects than measurements" in tests.loc["box_m", "note"]

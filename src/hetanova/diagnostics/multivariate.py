@@ -15,7 +15,7 @@ from hetanova.arrays import Array, Samples
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
 from hetanova.diagnostics.advice import auto_method
 from hetanova.diagnostics.skew import residual_skew_notes, worst_skew
-from hetanova.diagnostics.wording import liberal
+from hetanova.diagnostics.wording import MARGIN, liberal, percent
 from hetanova.inference.method import AUTO, Method
 from hetanova.inference.wald import Contrast
 from hetanova.multivariate.pooled_tests import products
@@ -25,15 +25,12 @@ from hetanova.multivariate.wishart_bootstrap import wishart_roots
 
 # The size of a tiny group, and that of another beside which its few df are overestimated.
 _LOPSIDED = {2: 3, 3: 6, 4: 40}
-# The allowance for the error of a size that was simulated or approximated.
-_MARGIN = 0.007
-# A simulation draws about this many numbers, in no fewer and no more runs than these.
-_BUDGET, _FEWEST_RUNS, _MOST_RUNS = 400_000, 200, 2000
-# The smallest group's standard deviations in each case that is simulated; the others' are 1.
-_CASES = {
-    1.0: "if the groups have the same variances",
-    2.0: "if the smallest group has twice the others' standard deviations",
-}
+# A simulation goes in blocks of runs. It has at most this many, and draws at most so many numbers.
+_RUNS, _MOST_BLOCKS, _BUDGET = 200, 5, 1_600_000
+_NEARLY_AS_SMALL = 1.25
+_EQUAL = "if the groups have the same variances"
+# An average of the scores that varies less than this share of what they do is suspect.
+_NEARLY_CENTRED = 0.01
 _MORE_SUBJECTS = "The smallest group needs more subjects."
 _DROWNED = Diagnostic(
     "drowned",
@@ -47,6 +44,12 @@ _NOISY_GROUP = Diagnostic(
     "among them. method='auto' weighs each group by its own precision.",
     Severity.CAUTION,
     better=AUTO,
+)
+_ROUNDED_AVERAGES = Diagnostic(
+    "nearly_centred",
+    "The subjects' averages hardly vary beside their scores. If the scores were centred within "
+    "each subject and then rounded, this tests only the rounding, and means nothing.",
+    Severity.CAUTION,
 )
 
 
@@ -89,6 +92,10 @@ def vector_test_notes(
         notes.append(_DROWNED)
     elif method.name == "anova_type" and pvalue > 0.05 and _one_group_drowns(moments, contrast):
         notes.append(_NOISY_GROUP)
+    elif pvalue > 0.05 and not notes:
+        notes += _conservative_notes(method, moments.nobs, contrast)
+    if one_unit and _is_nearly_centred(moments, contrast):
+        notes.append(_ROUNDED_AVERAGES)
     return notes
 
 
@@ -114,25 +121,48 @@ def cleared_of_rounding(scores: Array, values: Array) -> Array:
 def _size_notes(
     method: Method, moments: VectorMoments, contrast: VectorContrast, one_unit: bool, joins: bool
 ) -> list[Diagnostic]:
-    nobs, found = moments.nobs, None
+    nobs, sizes = moments.nobs, None
     if method.pools:
-        found = _approximate_size(method, moments, contrast), "if the variances are as observed"
+        sizes = {"if the variances are as observed": _approximate_size(method, moments, contrast)}
     elif not _may_be_liberal(method.name, nobs, contrast):
         return []
     elif method.name != "parametric_bootstrap":
-        found = _simulated_size(method.name, nobs, contrast)
-    if found is None:
-        text = f"{method.subject} can be liberal with so few subjects for so many measurements."
-        return [Diagnostic("liberal", f"{text} {_MORE_SUBJECTS}", Severity.CAUTION)]
-    size, when = found
-    if not severity_of_size(size + _MARGIN):
+        sizes = _simulated_sizes(method.name, nobs, contrast)
+    if sizes is None:
+        return [_too_few_subjects(method, nobs, contrast)]
+    (when, size), *_ = sizes.items()
+    # The first case is the likelier, so it is quoted if it is bad enough to warn of.
+    if severity_of_size(size) is not Severity.SEVERE:
+        when, size = max(sizes.items(), key=lambda case: case[1])
+    if not severity_of_size(size + MARGIN):
         return []
-    better = _auto_holds(method, nobs, contrast, one_unit, joins)
-    advice = _MORE_SUBJECTS + " Fewer responses help too." * bool(
-        not one_unit and contrast.ranks.max() > 1
+    if _auto_holds(method, nobs, contrast, one_unit, joins):
+        return liberal(method.subject, size, when=when, better=AUTO, margin=MARGIN)
+    is_joint = bool(not one_unit and contrast.ranks.max() > 1)
+    advice = _MORE_SUBJECTS + " Fewer responses help too." * is_joint
+    return liberal(method.subject, size, when=when, advice=advice, margin=MARGIN)
+
+
+def _too_few_subjects(method: Method, nobs: Array, contrast: VectorContrast) -> Diagnostic:
+    """Speak of a test that is too slow to simulate. Inverting a nearly singular matrix is grave."""
+    is_grave = method.name not in ADD_SQUARES and (nobs < 2 * contrast.ranks).any()
+    text = f"{method.subject} can be liberal with so few subjects for so many measurements."
+    severity = Severity.SEVERE if is_grave else Severity.CAUTION
+    return Diagnostic("liberal", f"{text} {_MORE_SUBJECTS}", severity)
+
+
+def _conservative_notes(method: Method, nobs: Array, contrast: VectorContrast) -> list[Diagnostic]:
+    """Say so where Kenward and Roger's correction overshoots, and takes the power with it."""
+    if method.name != "kenward_roger" or not _may_be_liberal(method.name, nobs, contrast):
+        return []
+    size = (_simulated_sizes(method.name, nobs, contrast) or {}).get(_EQUAL, 0.05)
+    if size >= 0.025:
+        return []
+    text = (
+        f"{method.subject} is conservative with this design, and so loses power: at a nominal 5% "
+        f"it rejects about {percent(size)} of true hypotheses, {_EQUAL}. {_MORE_SUBJECTS}"
     )
-    more = {"better": AUTO} if better else {"advice": advice}
-    return liberal(method.subject, size, when=when, margin=_MARGIN, **more)  # type: ignore[arg-type]
+    return [Diagnostic("low_power", text, Severity.CAUTION, size=size)]
 
 
 def _auto_holds(
@@ -147,8 +177,8 @@ def _auto_holds(
         return False
     if not _may_be_liberal(name, nobs, contrast):
         return True
-    found = _simulated_size(name, nobs, contrast)
-    return found is not None and not severity_of_size(found[0] + _MARGIN)
+    sizes = _simulated_sizes(name, nobs, contrast)
+    return sizes is not None and not severity_of_size(max(sizes.values()) + MARGIN)
 
 
 def _one_group_drowns(moments: VectorMoments, contrast: VectorContrast) -> bool:
@@ -158,6 +188,14 @@ def _one_group_drowns(moments: VectorMoments, contrast: VectorContrast) -> bool:
     variances = squares(contrast.scores(moments).roots)
     is_unequal = variances.max() > 9 * np.median(variances)
     return is_unequal and auto_vector_method(moments.nobs, contrast, True)[0].name == "welch"
+
+
+def _is_nearly_centred(moments: VectorMoments, contrast: VectorContrast) -> bool:
+    """Tell whether a hypothesis looks only at the subjects' averages, and those hardly vary."""
+    if contrast.ranks.max() > 1 or np.ptp(contrast.spans, axis=-1).max() > 1e-8:
+        return False
+    roots = moments.roots
+    return bool((roots.mean(-1) ** 2).mean() < _NEARLY_CENTRED**2 * (roots**2).mean())
 
 
 def _mixes_errors(contrast: VectorContrast) -> bool:
@@ -187,8 +225,8 @@ def _may_be_liberal(name: str, nobs: Array, contrast: VectorContrast) -> bool:
     return bool((nobs < wanted).any() or nobs.max() >= _LOPSIDED.get(int(nobs.min()), np.inf))
 
 
-def _simulated_size(name: str, nobs: Array, contrast: VectorContrast) -> tuple[float, str] | None:
-    """Give the larger size of the cases, and that case; None if it would take too long."""
+def _simulated_sizes(name: str, nobs: Array, contrast: VectorContrast) -> dict[str, float] | None:
+    """Give the size in each case, the likelier first; None if it would take too long."""
     involved = contrast.ranks > 0
     on_scores = contrast.matrix.swapaxes(0, 1) @ transposed(contrast.spans)
     matrix = np.round(on_scores[involved].swapaxes(0, 1) / np.abs(on_scores).max(), 12)
@@ -196,29 +234,53 @@ def _simulated_size(name: str, nobs: Array, contrast: VectorContrast) -> tuple[f
 
 
 @lru_cache(maxsize=256)
-@np.errstate(all="ignore")
 def _simulate(
     name: str, sizes: tuple[float, ...], shape: tuple[int, int, int], weights: bytes
-) -> tuple[float, str] | None:
-    (q, k, r), nobs, rng = shape, np.array(sizes), np.random.default_rng(0)
-    runs = min(_BUDGET // (k * r * max(q, r)), _MOST_RUNS)
-    if runs < _FEWEST_RUNS // 4:
+) -> dict[str, float] | None:
+    (q, k, r), nobs = shape, np.array(sizes)
+    affordable = _BUDGET // (k * r * max(q, r) * _RUNS)
+    if not affordable:
         return None
-    runs = max(runs, _FEWEST_RUNS)
     contrast = VectorContrast(np.frombuffer(weights).reshape(shape))
-    means = rng.standard_normal((runs, k, r)) / np.sqrt(nobs)[:, None]
-    roots = wishart_roots(nobs - 1, r, runs, rng) / np.sqrt(nobs - 1)[:, None, None]
-    found = []
-    for sd, when in _CASES.items():
-        sds = np.where(np.arange(k) == nobs.argmin(), sd, 1)[:, None]
-        moments = VectorMoments(nobs, means * sds, roots * sds[..., None])
-        found.append(
-            (float((VECTOR_METHODS[name].test(moments, contrast).pvalue <= 0.05).mean()), when)
-        )
-        if k == 1:
-            return found[0][0], ""
-    # The first case is the likelier, so it is quoted if it is bad enough to warn of.
-    return found[0] if severity_of_size(found[0][0]) is Severity.SEVERE else max(found)
+    cases = {_EQUAL if k > 1 else "": np.ones(k)}
+    if k > 1:
+        is_small = nobs <= _NEARLY_AS_SMALL * nobs.min()
+        is_small = np.arange(k) == nobs.argmin() if is_small.all() else is_small
+        groups = "groups have" if is_small.sum() > 1 else "group has"
+        cases[f"if the smallest {groups} twice the others' standard deviations"] = 1.0 + is_small
+    found = {}
+    for when, sds in cases.items():
+        rng, chances = np.random.default_rng(0), np.empty(0)
+        for _ in range(min(affordable, _MOST_BLOCKS)):
+            chances = np.append(chances, _rejection_chances(name, nobs, sds, contrast, rng))
+            size, error = chances.mean(), chances.std() / np.sqrt(len(chances))
+            is_plainly_sound = not severity_of_size(size + MARGIN + 2.5 * error)
+            if is_plainly_sound or error < size / 15:
+                break
+        found[when] = float(size)
+    return found
+
+
+@np.errstate(all="ignore")
+def _rejection_chances(
+    name: str, nobs: Array, sds: Array, contrast: VectorContrast, rng: np.random.Generator
+) -> Array:
+    """Draw experiments, and give each one's chance of rejecting over all lengths of d = L m.
+
+    The statistic is proportional to d's squared length in its true metric, which is chi-square
+    whatever its direction. Integrating that out does the work of three times the runs, or more.
+    """
+    q, k, r = contrast.basis.shape
+    normal, errors = rng.standard_normal((_RUNS, k, r)), (sds / np.sqrt(nobs))[:, None]
+    roots = wishart_roots(nobs - 1, r, _RUNS, rng) * (sds / np.sqrt(nobs - 1))[:, None, None]
+    test = VECTOR_METHODS[name].test(VectorMoments(nobs, normal * errors, roots), contrast)
+    axes = np.linalg.qr((contrast.basis * errors).reshape(q, -1).T)[0]
+    lengths = ((normal.reshape(_RUNS, -1) @ axes) ** 2).sum(1)
+    if test.df_denom is None:
+        critical = scipy.special.chdtri(q, 0.05)
+    else:
+        critical = scipy.special.fdtri(test.df_num, test.df_denom, 0.95)
+    return np.nan_to_num(scipy.special.chdtrc(q, lengths * critical / test.statistic))
 
 
 def _approximate_size(method: Method, moments: VectorMoments, contrast: VectorContrast) -> float:

@@ -43,6 +43,7 @@ from hetanova.inference.outcome import Outcome
 from hetanova.inference.wald import Contrast
 from hetanova.oneway.methods import METHODS, get_method
 from hetanova.storage import Record
+from hetanova.storage.schema import RECORDS
 
 _METHOD_NAMES = dict.fromkeys([*METHODS, AUTO])
 
@@ -51,6 +52,7 @@ class CellFit(Fit, tag="cell_fit"):
     """Moments that are given are trimmed ones. With no `design`, the cells are one factor."""
 
     method: Method
+    _saved_skew: Skew | None = None
 
     def __init__(
         self,
@@ -65,10 +67,8 @@ class CellFit(Fit, tag="cell_fit"):
         check_choice("method", method, _METHOD_NAMES)
         check_choice("thin_groups", thin_groups, thin.THIN_GROUPS)
         self.dataset, self.options, self.thin_groups = dataset, options, thin_groups
-        self.method, self._design = (
-            get_method("welch" if method == AUTO else method, options),
-            design,
-        )
+        self.method = get_method("welch" if method == AUTO else method, options)
+        self._design = design
         if method != TEST_OF_KNOWN_ERRORS:
             require_sizes(dataset.group_moments, repr(method))
         if group_moments is None:
@@ -145,8 +145,8 @@ class CellFit(Fit, tag="cell_fit"):
             return result
         # No table of means shows what such a method compares, so the result carries it.
         table = pd.DataFrame(method.estimate(data).columns(0.05), dataset.grouping.index())
-        doubts = dict.fromkeys(filter(None, self.row_diagnostics(np.eye(len(dataset.grouping)))))
-        return replace(result, estimates=table, notes=(*result.notes, *doubts), _alpha=0.05)
+        of_rows = dict.fromkeys(filter(None, self.row_diagnostics(np.eye(len(dataset.grouping)))))
+        return replace(result, estimates=table, notes=(*result.notes, *of_rows), _alpha=0.05)
 
     @np.errstate(all="ignore")
     def test(self, hypothesis: Hypothesis) -> AnovaResult:
@@ -221,20 +221,18 @@ class CellFit(Fit, tag="cell_fit"):
 
     def row_diagnostics(self, matrix: Array) -> list[str]:
         """Ask the method, if it has intervals of its own."""
-        if self.method.interval_doubts is None:
+        if (diagnose := self.method.interval_diagnostics) is None:
             return super().row_diagnostics(matrix)
-        return self.method.interval_doubts(self.cell_samples(repr(self.method.name)), matrix)
+        return diagnose(self.cell_samples(repr(self.method.name)), matrix)
 
     def cell_means(self) -> Estimates:
         """Estimate each cell's own mean."""
         return self._if_errors_known(group_estimates(self._estimated, self.method.pools))
 
     def _if_errors_known(self, estimates: Estimates) -> Estimates:
-        return (
-            estimates
-            if has_sizes(self.group_moments)
-            else estimates._replace(df=estimates.df * np.inf)
-        )
+        if has_sizes(self.group_moments):
+            return estimates
+        return estimates._replace(df=estimates.df * np.inf)
 
     @np.errstate(all="ignore")
     def covariance(self, matrix: Array) -> Array:
@@ -264,13 +262,13 @@ class CellFit(Fit, tag="cell_fit"):
         return self._tested.standardized()[0]
 
     def residual_diagnostics(self) -> list[str]:
-        """Say what plain skew does to the test, if the rows are at hand."""
+        """Say what plain skew does to the test."""
         return [*skew_notes(self.method, self.skew(), self.design.is_one_way)]
 
     def skew(self, matrix: Array | None = None) -> Skew | None:
-        """Measure the cells' skew."""
+        """Measure the cells' skew. Without the rows, give what was measured when it was saved."""
         if not self.dataset.has_rows or self.dataset.nobs > MOST_ROWS_IN_ALL:
-            return None
+            return self._saved_skew
         return measure_skew(self.cell_samples("summary()"))
 
     def obstacle(self, matrix: Array) -> str:
@@ -311,7 +309,9 @@ class CellFit(Fit, tag="cell_fit"):
         self, method: str, options: Mapping[str, Any], group_moments: GroupMoments | None = None
     ) -> CellFit:
         kept: dict[str, Any] = {"design": self._design, "thin_groups": self.thin_groups}
-        return CellFit(self.dataset, method, options, group_moments, **kept)
+        fit = CellFit(self.dataset, method, options, group_moments, **kept)
+        fit._saved_skew = self._saved_skew
+        return fit
 
     @property
     def of_response(self) -> CellFit:
@@ -347,19 +347,26 @@ class CellFit(Fit, tag="cell_fit"):
 
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""
+        # A lazy frame is not read again just to be saved.
+        skew = self.skew() if self.dataset.holds_rows else self._saved_skew
+        stored = None if skew is None else tuple(part.item() for part in skew)
         return Record(
             "cell_fit",
             method=self.method.name,
             options=stored_options(self),
             tally=self.group_moments if self._is_trimmed else None,
             thin_groups=self.thin_groups,
+            **({"skew": stored} if "skew" in RECORDS["cell_fit"] else {}),
         )
 
     @classmethod
     def from_record(cls, design: CellDesign, record: Record) -> Self:
         """Rebuild from what was stored."""
         given = record["method"], record["options"], record["tally"]
-        return cls(design.dataset, *given, design=design, thin_groups=record["thin_groups"])
+        fit = cls(design.dataset, *given, design=design, thin_groups=record["thin_groups"])
+        if record.values.get("skew") is not None:
+            fit._saved_skew = Skew(*map(np.array, record["skew"]))
+        return fit
 
     def _require_contrasts(self) -> None:
         if not self.method.takes_contrast:
@@ -381,8 +388,8 @@ class CellFit(Fit, tag="cell_fit"):
             others = f"With method='welch', {thin.POOLING_ADVICE}"
         elif self.dataset.has_rows and thin.DISTINCT_VALUES.met(self.dataset.group_moments):
             others = "Only the rank tests 'kruskal' and 'normal_scores' apply."
-        doubts = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs))
-        raise NotApplicableError(self.method.obstacle(group_moments, labels), doubts or others)
+        typos = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs))
+        raise NotApplicableError(self.method.obstacle(group_moments, labels), typos or others)
 
     def _result(
         self, method: Method, outcome: Outcome, hypothesis: str, notes: Iterable[str]

@@ -53,6 +53,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 # Centring leaves errors in the last digits of the values as they were before, perhaps as float32.
 _CENTRED = 1e-5
 _MOST_FOR_SKEW = 10**7
+_POOLED = vector_methods.VECTOR_METHODS["greenhouse_geisser"]
 
 
 class MultivariateFit(Fit, tag="vector_fit"):
@@ -176,6 +177,8 @@ class MultivariateFit(Fit, tag="vector_fit"):
             advice = " Use fewer responses, or test each with simple_effects()." * several
         elif not vector_methods.some_variance(self._moments, contrast, self._labels):
             advice = " method='anova_type' can test it."
+        elif not vector_methods.obstacle(_POOLED, self._moments, contrast, self._labels):
+            advice = f" method={_POOLED.name!r} can test it, if the groups vary alike."
         return UntestableError(f"{method.subject} does not apply, because {obstacle}.{advice}")
 
     def omnibus(self) -> AnovaResult:

@@ -54,10 +54,10 @@ class Method:
 
     # A test of rows takes Samples in place of Moments, and after its Contrast a vector `null`:
     # the hypothesis is L theta = L null. If theta is not the means, `estimate` takes Samples and
-    # L, and `interval_doubts` gives a diagnostic or "" for each row's interval.
+    # L, and `interval_diagnostics` gives one, or "", for each row's interval.
     on_samples: bool = False
     estimate: Callable[..., Estimates] | None = None
-    interval_doubts: Callable[..., list[str]] | None = None
+    interval_diagnostics: Callable[..., list[str]] | None = None
     # Takes Samples and the options, and gives the moments that `test` gets.
     summarize: Callable[..., GroupMoments] | None = None
 

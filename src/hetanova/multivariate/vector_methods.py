@@ -70,6 +70,11 @@ def get_vector_method(name: str, options: Mapping[str, Any], one_unit: bool) -> 
             f"MANOVA choose from {listing(usable)}. If the columns are one measurement on several "
             "occasions, use repeated()."
         )
+    if isinstance(name, str) and name in METHODS and name not in usable:
+        raise HetanovaError(
+            f"{name!r} is for independent groups with one response. Here, choose from "
+            f"{listing(usable, 20)}."
+        )
     check_choice("method", name, usable)
     method = VECTOR_METHODS["welch" if name == AUTO else name]
     refuse_other_options([replace(method, name=name)], options, VECTOR_METHODS.values())

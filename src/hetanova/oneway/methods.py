@@ -23,7 +23,7 @@ from hetanova.oneway import (
     unweighted,
     welch,
 )
-from hetanova.oneway.relative_effects import interval_doubts, rank_anova, relative_effects
+from hetanova.oneway.relative_effects import interval_diagnostics, rank_anova, relative_effects
 from hetanova.references import OWN
 
 __all__ = ["METHODS", "Method", "check_options", "get_method", "get_methods"]
@@ -100,7 +100,7 @@ METHODS = {method.name: method for method in (
            profile.skew_adjusted, on_samples=True, quick_up_to=(inf, 1e7)),
     Method("rank_anova", "Rank ANOVA", ("Brunner 2017",), "F", rank_anova, SOME_VARIANCE,
            takes_contrast=True, on_samples=True, compares="relative effect",
-           estimate=relative_effects, interval_doubts=interval_doubts,
+           estimate=relative_effects, interval_diagnostics=interval_diagnostics,
            memory_power=2, quick_up_to=(100, 3e5)),
     Method("bell_mccaffrey", "Bell-McCaffrey test", ("Bell 2002", "Pustejovsky 2018"), "F",
            welch.bell_mccaffrey, takes_contrast=True, df_from_sizes=True,

@@ -156,7 +156,7 @@ def relative_effects(samples: Samples, matrix: Array | None = None) -> Estimates
     return Estimates(matrix @ effects, np.sqrt(parts.sum(1)), satterthwaite_df(parts, nobs[0] - 1))
 
 
-def interval_doubts(samples: Samples, matrix: Array | None = None) -> list[str]:
+def interval_diagnostics(samples: Samples, matrix: Array | None = None) -> list[str]:
     """Give a diagnostic for each row that rests on a group far from half or more of the others."""
     apart = thin_overlaps(samples).sum(1) >= (len(samples.sizes) - 1) / 2
     rows = apart if matrix is None else matrix[:, apart].any(1)
