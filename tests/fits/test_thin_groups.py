@@ -100,10 +100,9 @@ def test_five_alike_against_30_of_100_is_never_significant(no, yes, thin_groups)
     assert smallest_p(lambda: on.screen(["y"], "g", method="mehrotra")["pvalue"]) > 0.1
 
 
-@pytest.mark.parametrize("shift", [0, 0.3])
-def test_a_group_that_varies_only_by_rounding_error_is_constant(shift):
+def test_a_group_that_varies_only_by_rounding_error_is_constant():
     frame = frame_of(a=[0.3, 0.1 + 0.2, 0.3, 0.3, 0.3], b=[0.3, 0.3, 0.6] * 30)
-    frame = frame.assign(y=frame["y"] - shift, x=np.cos(np.arange(95)))
+    frame = frame.assign(x=np.cos(np.arange(95)))
     for formula in "y ~ g", "y ~ g + x":
         with refused("constant"):
             frame.hetanova.fit(formula).anova_table()

@@ -76,14 +76,11 @@ def without_rounding_error(group_moments: GroupMoments) -> GroupMoments:
     It must also vary far less than some other group, or data with a huge offset would qualify.
     """
     variances = group_moments.variances
-    largest = variances.max(-1, keepdims=True, initial=0)
-    is_tiny = variances < 1e-18 * largest
+    is_tiny = variances < 1e-18 * variances.max(-1, keepdims=True, initial=0)
     if not is_tiny.any():
         return group_moments
     means = np.abs(group_moments.anchors + group_moments.offsets)
-    # A difference that should be zero keeps the error of the values that were subtracted.
-    sizes = np.where(means**2 < 1e-24 * largest, np.sqrt(largest), means)
-    is_rounding = is_tiny & (np.sqrt(variances) < 1e-12 * sizes)
+    is_rounding = is_tiny & (np.sqrt(variances) < 1e-12 * means)
     return group_moments._replace(variances=np.where(is_rounding, 0, variances))
 
 
@@ -105,7 +102,7 @@ def exact_groups(group_moments: GroupMoments) -> Array:
         steps, sds = means / unit, np.sqrt(variances) * group_moments.scale / unit
         sums = np.array([nobs * steps, nobs * steps**2 + (nobs - 1) * sds**2])
         is_whole = (np.abs(sums - np.round(sums)) <= 1e-9 * np.maximum(np.abs(sums), 1)).all(0)
-        fits = (np.abs(means - value) <= 1e-12 * unit) & (nobs == nobs.max(-1, keepdims=True))
+        fits = (np.abs(means - value) <= 1e-12 * value) & (nobs == nobs.max(-1, keepdims=True))
         exact |= (fits | ~constant).all(-1, keepdims=True) & ~is_whole.all(-1, keepdims=True)
     return constant & exact & variances.any(-1, keepdims=True)
 
