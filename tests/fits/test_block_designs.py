@@ -15,6 +15,7 @@ from statsmodels.stats.anova import anova_lm
 
 import hetanova as ha
 from hetanova.design import absorption
+from hetanova.diagnostic import with_code
 from hetanova.diagnostics.linear_simulation import DenseModel
 from support import ROOT
 
@@ -264,3 +265,61 @@ def test_moderated_is_offered_in_blocks_only():
 def test_the_design_alone_decides_the_test(copies, formula, method):
     frame = pd.concat(blocks(3, 5, seed=seed) for seed in range(copies))
     assert frame.hetanova.fit(formula).omnibus.method == method
+
+
+@pytest.mark.parametrize("shape", [(6, 4), (12, 3), (60, 3)])
+def test_a_very_variable_treatment_is_named_where_it_matters(shape):
+    res = blocks(*shape, [30] + [1] * (shape[0] - 1)).hetanova.fit(BLOCKS)
+    words = "The level 0 of t varies far more"
+    for fitted in res, pickle.loads(pickle.dumps(res)):
+        assert fitted.anova_table().note.str.contains(words).tolist() == [True, False]
+        assert np.flatnonzero(fitted.marginal_means("t").note.str.contains(words)).tolist() == [0]
+        assert words in " ".join(fitted.pairwise(term="t", control=1).notes)
+    quiet = res.contrast(np.eye(shape[0])[1] - np.eye(shape[0])[2], term="t")
+    assert words not in " ".join(quiet.notes)
+
+
+@pytest.mark.parametrize(("shape", "copies"), [((5, 4), 1), ((12, 3), 1), ((4, 3), 2)])
+def test_a_level_is_very_variable_by_the_f_test_of_leaving_it_out(shape, copies):
+    frame = pd.concat([blocks(*shape, seed=s) for s in range(copies)], ignore_index=True)
+    formula, own, found = BLOCKS + " + x", frame.t == 0, set()
+    for scale in 1, 2, 3, 5, 8, 30:
+        frame["y"] = np.random.default_rng(3).normal(size=len(frame)) * np.where(own, scale, 1)
+        whole, rest = (smf.ols(formula, rows).fit() for rows in (frame, frame[~own]))
+        df = whole.df_resid - rest.df_resid
+        pvalue = scipy.stats.f.sf((whole.ssr - rest.ssr) / df / rest.scale, df, rest.df_resid)
+        is_named = "The level 0 of t" in frame.hetanova.fit(formula).anova_table().note.iloc[0]
+        assert is_named == (pvalue < 0.02 / shape[0])
+        found.add(is_named)
+    assert found == {True, False}
+
+
+def test_differences_without_spread_say_so_and_have_no_d_z():
+    frame = blocks(3, 12)
+    frame.loc[frame.t < 2, "y"] = 0.0
+    pairs = frame.hetanova.fit(BLOCKS).pairwise(term="t")
+    assert pairs.summary_frame()["d_z"].isna().tolist() == [True, False, False]
+    assert with_code(pairs.notes, "borrowed_variance")
+
+
+def test_advice_in_blocks_names_the_test_that_would_run():
+    notes = with_code(blocks(5, 6).hetanova.fit(BLOCKS, "cochran").omnibus.notes, "liberal")
+    assert [note.figures["better"] for note in notes] == ["anova_type"]
+
+
+def test_moderated_is_not_judged_by_the_rules_for_welchs_test():
+    assert not with_code(blocks(30, 20).hetanova.fit(BLOCKS, "moderated").omnibus.notes, "liberal")
+
+
+def test_an_old_file_keeps_its_omnibus_and_says_that_the_rest_is_retested():
+    files = pickle.loads((ROOT / "tests/stored/format2_others.pickle").read_bytes())
+    old = pickle.loads(files["blocks"])
+    new = pd.read_csv(ROOT / "examples/data/immer.csv").hetanova.fit("Y1 ~ Var + Loc")
+    for res in old, pickle.loads(pickle.dumps(old)):
+        assert res.omnibus.method == "welch"
+        assert_allclose([res.fvalue, res.f_pvalue], [18.716223137592834, 7.446967332247417e-05])
+        assert_allclose(res.anova_table()[NUMBERS], new.anova_table()[NUMBERS])
+        assert res.anova_table().note.str.contains("as it was saved").all()
+        for notes in res.omnibus.notes, res.pairwise(term="Var").notes:
+            assert len(with_code(notes, "retested")) == 1
+    assert not with_code(pickle.loads(pickle.dumps(new)).omnibus.notes, "retested")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from hetanova.api import constraints
 from hetanova.arguments import refuse_arguments
 from hetanova.arrays import Array
+from hetanova.diagnostic import with_code
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.fit import Fit
 from hetanova.inference.estimates import Estimates
@@ -46,8 +48,10 @@ class RegressionResults:
 
     def __init__(self, fit: Fit, omnibus: AnovaResult | None = None) -> None:
         self._fit = fit
-        # Before format 3, a block design's file held a Welch test that was wrong there.
-        if omnibus is not None and (omnibus.method, fit.method.name) != ("welch", "anova_type"):
+        if omnibus is not None:
+            if omnibus.method != fit.method.name:
+                notes = (*omnibus.notes, *with_code(fit.diagnostics, "retested"))
+                omnibus = replace(omnibus, notes=tuple(dict.fromkeys(notes)))
             self._omnibus = omnibus
 
     if not TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Signs in the residuals that a linear model gives one variance to rows whose spreads differ.
 
-benchmarks/validity/linear_size.py measures how often they are found.
+benchmarks/validity/linear_size.py and block_size.py measure how often they are found.
 """
 
 from __future__ import annotations
@@ -11,6 +11,8 @@ import numpy as np
 import scipy
 
 from hetanova.arrays import Array
+from hetanova.linear.box import ENOUGH_DF
+from hetanova.linear.ols import LeastSquares
 
 # The chance of a false alarm, shared among the variables that are checked.
 _LEVEL = 0.02
@@ -60,6 +62,32 @@ def uneven_spread(
         if explained > len(sizes) * (_LEAST * sizes.mean()) ** 2
         and scipy.special.chdtrc(df, df_resid * explained / total) < _LEVEL / len(found)
     ]
+
+
+def noisy_level(ols: LeastSquares, levels: Array, nobs: Array) -> tuple[int, Array] | None:
+    """Find a level of few rows that varies far more than the rest, and its mean's direction in G.
+
+    `levels` and `nobs` belong to the cells. With equal variances, what a level's rows add to the
+    residual sum of squares has an exact F test against what the other rows leave. The level of
+    the largest residuals is tested, with Bonferroni's correction.
+    """
+    counts, owners = np.bincount(levels, nobs), levels[ols.cells]
+    is_small = (counts > 1) & (counts <= ENOUGH_DF)
+    if not (is_small.any() and ols.ssr):
+        return None
+    level = int(np.argmax(is_small * np.bincount(owners, ols.residuals**2) / counts))
+    positions = np.flatnonzero(owners == level)
+    basis = ols.coordinates(positions)
+    leverages, axes = np.linalg.eigh(basis @ basis.T)
+    free = leverages < 1 - 1e-8
+    squares = ((ols.residuals[positions] @ axes[:, free]) ** 2 / (1 - leverages[free])).sum()
+    df = counts[level] - (~free).sum()
+    # The beta form of the F test needs no division by the rest, which ties can make zero.
+    pvalue = scipy.special.betainc((ols.df - df) / 2, df / 2, max(1 - squares / ols.ssr, 0))
+    if not 0 < df < ols.df or pvalue >= _LEVEL / is_small.sum():
+        return None
+    cells = positions[positions < len(nobs)]
+    return level, np.sqrt(nobs[cells] / counts[level]) @ basis[: len(cells)]
 
 
 def _renumbered(codes: Array) -> Array:

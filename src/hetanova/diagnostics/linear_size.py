@@ -20,6 +20,7 @@ from hetanova.diagnostics import wording
 from hetanova.diagnostics.linear_simulation import CLASSIC_POWER, DenseModel, Rates
 from hetanova.inference.ddf import johansen_outcome
 from hetanova.linear import Reml, Sandwich
+from hetanova.linear.box import ENOUGH_DF, PRIOR_DF
 
 _EQUAL = "if the variances are equal"
 _SPREAD = "if the groups' SDs range from 1 to 4"
@@ -60,8 +61,14 @@ class Assessment:
     """One hypothesis, as orthonormal rows of G. `design_rows` gives each row's cell and z."""
 
     def __init__(
-        self, model: Sandwich | Reml, rows: Array, design_rows: Callable[[], tuple[Array, Array]]
+        self,
+        model: Sandwich | Reml,
+        rows: Array,
+        design_rows: Callable[[], tuple[Array, Array]],
+        in_blocks: bool = False,
     ) -> None:
+        # In blocks 'welch' stands for the ANOVA-type test, so it is no other test to advise.
+        self._others = ["kenward_roger"] if isinstance(model, Reml) else ["welch"] * (not in_blocks)
         self.model, self.rows, self.q, self._design_rows = model, rows, len(rows), design_rows
         self._groups = model.groups if isinstance(model, Reml) else np.arange(len(model.thin))
 
@@ -115,7 +122,7 @@ class Assessment:
             critical = scipy.special.chdtri(q, 0.05)
             return (johansen_outcome(critical, q, *model.a1_a2(self.rows)).pvalue - 0.05) / 0.02
         if isinstance(model, Sandwich):
-            return 0.0 if method == "anova_type" else (q - 2) / self._df / 0.3
+            return 0.0 if method in PRIOR_DF else (q - 2) / self._df / 0.3
         # A2 / q is near 2 over the df of the variances that the hypothesis rests on.
         crowding, in_blocks = model.a1_a2(self.rows)[1] / q, not model.rotated.pure_df.any()
         if method == "kenward_roger":
@@ -130,7 +137,7 @@ class Assessment:
         ols, owners = self.model.ols, self._groups[self.model.ols.cells]
         nobs = np.bincount(self._groups, self.model.products.nobs)
         df = nobs - np.bincount(owners, (ols.basis**2).sum(1))
-        tiny = (df > 1e-6) & (df < min(3.2, df.max() / 2.5))
+        tiny = (df > 1e-6) & (df < min(3.2, df.max() / 2.5)) & (nobs < nobs.max())
         if tiny.any():
             tiny &= np.bincount(owners, ((ols.basis @ self.rows.T) ** 2).sum(1)) > 0.6 + 0.1 * df
         return int(np.argmin(np.where(tiny, df, np.inf))) if tiny.any() else None
@@ -143,13 +150,13 @@ class Assessment:
         q = self.q
         if isinstance(model, Sandwich) and not cases:
             # One contrast of the ANOVA-type test borrows below 9 df, and so is at risk sooner.
-            few_df = 9 if method == "anova_type" and q == 1 else 4.5
+            few_df = ENOUGH_DF if method in PRIOR_DF and q == 1 else 4.5
             least_df = 2 * q * (q + 2) / (3 * model.a1_bound(self.rows))
             if method != "cochran" and least_df > max((q - 2) / 0.3, q + 3, few_df):
                 return []
             if model.matrix.source.any() and self._df < min(few_df, model.df_resid / 2.5):
                 cases = [_OUTLYING]
-        is_weak = method != "anova_type" and self._df < min(q + 3, model.df_resid / 1.5)
+        is_weak = method not in PRIOR_DF and self._df < min(q + 3, model.df_resid / 1.5)
         return [_EQUAL, *cases] if cases or is_weak or self._excess(method) >= 1 else []
 
     def _unsimulated(self, method: str, subject: str, cases: list[str]) -> list[Diagnostic]:
@@ -211,8 +218,7 @@ class Assessment:
     def _better(self, method: str, cases: list[str], least_power: float) -> str | None:
         """Find a test that holds its level in every case, and is not nearly blind."""
         least_power = max(least_power, wording.BLIND * CLASSIC_POWER)
-        first = "kenward_roger" if isinstance(self.model, Reml) else "welch"
-        for other in [name for name in (first, "anova_type") if name != method]:
+        for other in [name for name in (*self._others, "anova_type") if name != method]:
             holds = not severity_of_size(self._worst(other, cases)[0] + _MARGIN)
             if holds and self._rates(other, _EQUAL).power >= least_power:
                 return other

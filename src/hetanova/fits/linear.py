@@ -38,12 +38,14 @@ from hetanova.inference.method import Method
 from hetanova.inference.thin_groups import POOLING_ADVICE, THIN_GROUPS, exact_note
 from hetanova.linear import Reml, Sandwich
 from hetanova.linear.base import OrthonormalHypothesis
-from hetanova.linear.box import PRIOR_DF
+from hetanova.linear.box import PRIOR_DF, is_nil
 from hetanova.linear.ols import AbsorbedLeastSquares, BlockProjection
 from hetanova.oneway.methods import get_method
 from hetanova.references import OWN
 from hetanova.storage import Record
 
+# A pair holds half of a level's mean, and a balanced test of another factor none of it.
+_INVOLVED = 0.25
 _OWN_TEST = Diagnostic(
     "own_test",
     "Beyond one mean for each group, this is hetanova's own extension of Welch's test, and has not "
@@ -59,6 +61,19 @@ _INCONSISTENT = Diagnostic(
     "hc2_in_blocks",
     "In many small blocks, HC2 draws unequal variances towards each other, so some standard errors "
     "are too small and others too large. 'anova_type' gets them right.",
+    Severity.CAUTION,
+)
+_RETESTED = Diagnostic(
+    "retested",
+    "This block design was saved with an earlier version's Welch test, which is unreliable in "
+    "blocks. The omnibus test is as it was saved. All else is computed by 'anova_type', and so "
+    "differs from what that version gave. Fit the model again.",
+    Severity.CAUTION,
+)
+_NO_SPREAD = Diagnostic(
+    "borrowed_variance",
+    "A difference is the same in every block, so the pooled variance stands in for its own. With "
+    "ratings or yes-or-no data, its p-value can be too small.",
     Severity.CAUTION,
 )
 _MODERATED = Diagnostic(
@@ -169,6 +184,9 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
             assessment = self._models.assess(self._fitted, restated.rows)
             found = assessment.diagnostics(name, self.method.subject, is_omnibus)
             found = [note.about("For the whole model") if is_omnibus else note for note in found]
+        if name in PRIOR_DF:
+            noisy = self.regression.noisy_levels
+            found += [note for mean, note in noisy if restated.share_of(mean) > _INVOLVED]
         own = [_OWN_BOX_TEST if name in PRIOR_DF else _OWN_TEST] * (OWN in self.estimation.sources)
         result = result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
         borrowed = with_code(result.notes, "borrowed_variance")
@@ -186,15 +204,22 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         return self._model.ssr
 
     def row_diagnostics(self, matrix: Array) -> list[str]:
-        """Mark the rows whose error would be over 15% larger, if adjusted or if not moderated."""
+        """Mark the rows whose standard error is likely to be too small."""
         if self.method.name in PRIOR_DF:
-            rows, lengths = self._model.ols.directions(self._models.on_kept(matrix))
-            own = np.linalg.norm(self._model.cov_factor(rows), axis=0) * lengths
-            return [_MODERATED if row else "" for row in own > 1.15 * self.estimates(matrix).se]
+            return self._borrowing_diagnostics(matrix)
         if self._kind is not Reml or self.method.name == "kenward_roger":
             return super().row_diagnostics(matrix)
         adjusted = self._model.estimates(self._models.on_kept(matrix), "kenward_roger").se
         return [_UNADJUSTED if row else "" for row in adjusted > 1.15 * self.estimates(matrix).se]
+
+    def _borrowing_diagnostics(self, matrix: Array) -> list[str]:
+        ols = self._model.ols
+        rows, lengths = ols.directions(self._models.on_kept(matrix))
+        own = np.linalg.norm(self._model.cov_factor(rows), axis=0)
+        cases = [((rows @ mean) ** 2 > _INVOLVED, n) for mean, n in self.regression.noisy_levels]
+        cases.append((is_nil(own**2, ols.variance) & (lengths > 0), _NO_SPREAD))
+        cases.append((own * lengths > 1.15 * self.estimates(matrix).se, _MODERATED))
+        return [next((note for holds, note in cases if holds[i]), "") for i in range(len(rows))]
 
     def _thin_cells(self, matrix: Array) -> Array:
         return self._model.depends_on_thin(self._models.on_kept(matrix)).any(0)
@@ -294,15 +319,16 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         is_two_way = len(sizes) == 2 and self.dataset.covariates is None and len(design.terms) == 3
         if not is_two_way or not len(products.nobs) == self.dataset.nobs == math.prod(sizes):
             return sds
-        table = np.empty(sizes)
-        table[tuple(design.places.T)] = products.means[:, -1] / self._model.ols.unit
+        table, ols = np.empty(sizes), self._model.ols
+        table[tuple(design.places.T)] = products.means[:, -1] / ols.unit
         for position, values in enumerate([table, table.T]):
             if design.absorbed is None or sizes[position] < max(sizes):
                 means = design.margin([position]).rows
                 weights = matrix @ np.linalg.pinv(means)
                 misses = np.abs(weights @ means - matrix).sum(1) + np.abs(weights.sum(1))
                 within = misses < 1e-9 * np.abs(weights).sum(1)
-                sds[within] = (weights[within] @ values).std(1, ddof=1) * self._model.ols.unit
+                found = (weights[within] @ values).std(1, ddof=1)
+                sds[within] = np.where(is_nil(found**2, ols.variance), np.nan, found * ols.unit)
         return sds
 
     @property
@@ -371,7 +397,8 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         by = None if is_unweighted(record["method"]) else by
         given = record["method"], record["options"]
         fit = cls(design, *given, variance_by=by, thin_groups=thin, models=models)
-        fit._choice = with_code(saved, "auto")
+        fit._choice = with_code(saved, "auto", "retested")
+        fit._choice += [_RETESTED] * (fit.method.name != record["method"])
         if residuals := [note for note in saved if note not in fit._choice]:
             models.saved_diagnostics[fit._model.kind] = residuals
         return fit

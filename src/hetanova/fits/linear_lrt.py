@@ -18,7 +18,7 @@ def likelihood_ratio(first: Fit, second: Fit) -> Outcome:
     The fits must have the same rows, and the same model of the means. With the same variance
     groups too, the outcome has 0 df and no p-value.
     """
-    (coarse, small), (fine, large) = sorted(map(_variance_model, (first, second)), key=_count)
+    (coarse, small), (fine, large) = sorted(map(variance_model, (first, second)), key=_count)
     df = fine.max() - coarse.max()
     if len(np.unique(fine * (coarse.max() + 1) + coarse)) > fine.max() + 1:
         raise HetanovaError(
@@ -35,7 +35,7 @@ def _count(model: tuple[Array, float]) -> int:
     return int(model[0].max())
 
 
-def _variance_model(fit: Fit) -> tuple[Array, float]:
+def variance_model(fit: Fit) -> tuple[Array, float]:
     """Give each row's variance group, and a restricted log-likelihood that no coding changes."""
     rows = fit.dataset.rows("Comparing models")
     if fit.groups is not None:

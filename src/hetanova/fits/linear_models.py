@@ -133,34 +133,33 @@ class LinearModels(KeptColumns):
             name = "kenward_roger" if method == "auto" else name
         elif self.design.is_in_blocks:
             name = "anova_type"
-        elif method == "auto" and self._crowds_welch():
-            name, reason = "anova_type", ", at which 'welch' rejects true hypotheses too often"
+        elif method == "auto" and (term := self._crowded_term()):
+            name = "anova_type"
+            reason = f", at which 'welch' rejects true hypotheses about {term} too often"
         text = f"'auto' chose {name!r} from the design{reason}."
         return name, [Diagnostic("auto", text, method=name)] * (method == "auto")
 
-    def _crowds_welch(self) -> bool:
-        nobs = self.dataset.products.nobs
+    def _crowded_term(self) -> str | None:
+        """Name a term whose Welch test misses its level, if the ANOVA-type test comes closer."""
+        design, nobs = self.design, self.dataset.products.nobs
         # Among so many groups, Welch's test needs more rows in each than the root of their number.
-        if self.design.absorbed is not None and self.dataset.nobs < len(self.design.names) ** 1.5:
-            return True
+        if design.absorbed is not None and self.dataset.nobs < len(design.names) ** 1.5:
+            return design.terms[design.absorbed.term].name
         fitted = self.get(Sandwich, "welch")
         if not fitted.model.ols.ssr or nobs.min() > _AMPLE_ROWS * len(nobs) ** 0.5:
-            return False
-        terms = [
-            term.matrix
-            for term in self.design.term_hypotheses(3 if self.span.is_full else 2).values()
-            if not term.obstacle
-        ]
-        wanted = [self.on_kept(rows) for rows in terms if len(rows) > 1]
-        return any(
-            self.assess(fitted, fitted.model.orthonormal(rows).rows).needs_anova_type()
-            for rows in wanted
-        )
+            return None
+        for name, term in design.term_hypotheses(3 if self.span.is_full else 2).items():
+            if not term.obstacle and len(term.matrix) > 1:
+                rows = fitted.model.orthonormal(self.on_kept(term.matrix)).rows
+                if self.assess(fitted, rows).needs_anova_type():
+                    return name
+        return None
 
     def assess(self, fitted: FittedModel, rows: Array) -> Assessment:
         """Set up the judging of a hypothesis' tests."""
         assert isinstance(fitted.model, Sandwich | Reml)
-        return Assessment(fitted.model, rows, partial(self._design_rows, fitted))
+        design_rows = partial(self._design_rows, fitted)
+        return Assessment(fitted.model, rows, design_rows, self.design.is_in_blocks)
 
     def _design_rows(self, fitted: FittedModel) -> tuple[Array, Array]:
         """Give each row's cell and covariates; without the rows, others that have their moments."""

@@ -18,7 +18,7 @@ from hetanova.data.rows import Rows
 from hetanova.design.linear import NewRows
 from hetanova.design.nesting import distinct_rows
 from hetanova.diagnostic import Diagnostic, Severity
-from hetanova.diagnostics.linear_residuals import uneven_spread
+from hetanova.diagnostics.linear_residuals import noisy_level, uneven_spread
 from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, residual_skew, residual_skew_notes
 from hetanova.errors import NotApplicableError, warn
 from hetanova.fits.coefficient_rows import CoefficientRegression
@@ -166,6 +166,22 @@ class LinearRegression(CoefficientRegression):
             with contextlib.suppress(NotApplicableError):
                 found += self._uneven_spread(self.models.dataset.rows("summary()"))
         return [*found, *residual_skew_notes(self.skew)]
+
+    @cached_property
+    def noisy_levels(self) -> list[tuple[Array, Diagnostic]]:
+        """Each factor's level of few rows that varies far more than the rest, as a row of G."""
+        model, grouping, found = self.fitted.model, self.design.grouping, []
+        for position, name in enumerate(grouping.names):
+            levels, labels = grouping.used(position)
+            if (noisy := noisy_level(model.ols, levels, model.products.nobs)) is not None:
+                text = (
+                    f"The level {labels[noisy[0]]!r} of {name} varies far more than the rest, and "
+                    "has too few rows for this test to allow for that in full. Results that "
+                    "involve it can have p-values that are too small and intervals that are too "
+                    "narrow. Check its values for an outlier."
+                )
+                found.append((noisy[1], Diagnostic("noisy_level", text, Severity.CAUTION)))
+        return found
 
     def _uneven_spread(self, rows: Rows) -> list[Diagnostic]:
         (model, groups, _, owners, _), numeric = self.fitted, self.models.dataset.covariates

@@ -122,7 +122,7 @@ class Absorbed(LinearModel):
         rows, n_blocks = hypothesis.rows, len(self._block_df)
         signs, has_blocks = np.ones(len(rows)), False
         if isinstance(hypothesis, BlockProjection):
-            signs, has_blocks = hypothesis.signs, hypothesis.has_blocks
+            signs, has_blocks = hypothesis.signs, True
         factor, variances = self.cov_factor(rows), self._block_variances * has_blocks
         signed = factor.T @ factor * signs
         square_trace = (signed * signed.T).sum() + variances @ variances

@@ -47,6 +47,10 @@ class OrthonormalHypothesis(NamedTuple):
         """The sum of squares of least squares."""
         return float(self.misses @ self.misses)
 
+    def share_of(self, direction: Array) -> float:
+        """Give the squared length of the part of a row of G that is tested."""
+        return float(((self.rows @ direction) ** 2).sum())
+
     def wald(self, root: Array) -> float:
         """Compute Q, if the misses have the covariance ``root.T @ root`` and `root` is square."""
         whitened = np.linalg.solve(root.T, self.misses)

@@ -20,12 +20,12 @@ from hetanova.inference.outcome import Outcome, f_outcome
 PriorDf: TypeAlias = Callable[[Any], Any]
 
 # Ten blocks give a paired t-test this many df, so from there on nothing is borrowed.
-_ENOUGH_DF = 9
+ENOUGH_DF = 9
 # Four for each of two groups, as 'moderated' allows independent groups at most.
 _MODERATED_DF = 8
 PRIOR_DF: dict[str, PriorDf] = {
-    "anova_type": lambda df: np.maximum(_ENOUGH_DF - df, 0),
-    "moderated": lambda df: np.maximum(_ENOUGH_DF - df, _MODERATED_DF),
+    "anova_type": lambda df: np.maximum(ENOUGH_DF - df, 0),
+    "moderated": lambda df: np.maximum(ENOUGH_DF - df, _MODERATED_DF),
 }
 
 
@@ -55,7 +55,7 @@ def box_outcome(
     variance = (1 - share) * traces.trace / q + share * pooled
     epsilon = box_epsilon(traces.trace, traces.square_trace, q, traces.a1, traces.a2)
     # So few residuals say next to nothing of epsilon, and its noise would cost much power.
-    epsilon = epsilon + (1 - epsilon) * max(1 - df_resid / _ENOUGH_DF, 0)
+    epsilon = epsilon + (1 - epsilon) * max(1 - df_resid / ENOUGH_DF, 0)
     return f_outcome(squares / q / variance, q * epsilon, df * epsilon)
 
 

@@ -72,6 +72,10 @@ class LeastSquares:
         """Give the leverages of rows in these cells, with these covariates."""
         return (self.project(self.matrix.rows(cells, z)) ** 2).sum(1)
 
+    def coordinates(self, positions: Array) -> Array:
+        """Give some pseudo-rows in the orthonormal basis."""
+        return self.basis[positions]
+
     def directions(self, matrix: Array) -> tuple[Array, Array]:
         """Give the rows of G at length one, and their lengths in the response's units."""
         rows = self.project(matrix)
@@ -113,16 +117,21 @@ class BlockTerm(NamedTuple):
 
 
 class BlockProjection(NamedTuple):
-    """A projection of theta: ``rows.T * signs @ rows``, plus all block means if `has_blocks`.
+    """A projection of theta: ``rows.T * signs @ rows``, plus all the blocks' means.
 
     `squares` is the sum of squares that it tests, on `rank` df.
     """
 
     rows: Array
     signs: Array
-    has_blocks: bool
+    n_blocks: int
     rank: int
     squares: float
+
+    def share_of(self, direction: Array) -> float:
+        """Give the squared length of the part of a row of G that is tested."""
+        between = direction[: self.n_blocks]
+        return float(self.signs @ (self.rows @ direction) ** 2 + between @ between)
 
 
 class AbsorbedLeastSquares(LeastSquares):
@@ -156,6 +165,10 @@ class AbsorbedLeastSquares(LeastSquares):
             [between, (weights[:, n_blocks:] - between @ self.between) @ self._inverse]
         )
 
+    def coordinates(self, positions: Array) -> Array:
+        """Give some pseudo-rows in the orthonormal basis."""
+        return np.hstack([self.block_sums[:, positions].toarray().T, self.basis[positions]])
+
     def projection(self, term: BlockTerm) -> BlockProjection:
         """State a term that holds the blocks, with a row for each other column only."""
         roots = np.sqrt(self.sizes)[:, None]
@@ -168,7 +181,8 @@ class AbsorbedLeastSquares(LeastSquares):
         # Taking the given part out first keeps a large effect of it from costing digits.
         theta = self.theta - rows[len(within) :] @ self.theta @ rows[len(within) :]
         squares = (theta[: len(roots)] ** 2).sum() + ((rows[: len(within)] @ theta) ** 2).sum()
-        return BlockProjection(rows, signs, True, len(roots) + int(signs.sum()), float(squares))
+        rank = len(roots) + int(signs.sum())
+        return BlockProjection(rows, signs, len(roots), rank, float(squares))
 
     def lines(self, width: int) -> Array:
         """Give each cell's own intercept and slopes, in the response's units."""
