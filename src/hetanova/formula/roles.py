@@ -89,15 +89,13 @@ def holds_measurements(
 
     # A word among numbers, with as many rows as each of them, is a label like "12b" or "X".
     has_odd_words = bool(words) and not crossed and sizes.min() < sizes.max()
+    is_like_covariate = many and are_numbers and (mostly_lone or has_decimals or has_odd_words)
+    has_units = many and not are_numbers and _have_units(words, sample)
+    has_commas = not words and any("," in str(label) for label in sample)
     if words and len(numbers) > max(len(words), 1) and _are_strays(words, factor, sizes):
         found = f"numbers and also {listing(words, 3)}"
         fix = "If that means a missing value, name it in na_values= when you read the file."
-    elif (many and are_numbers and (mostly_lone or has_decimals or has_odd_words)) or (
-        not crossed
-        and (
-            _have_commas(sample, words) or (many and not are_numbers and _have_units(words, sample))
-        )
-    ):
+    elif is_like_covariate or (not crossed and (has_units or has_commas)):
         found = f"{listing(factor.levels, 3)}, which are not stored as numbers"
     else:
         return False
@@ -112,10 +110,6 @@ def _are_strays(words: list[Any], factor: Factor, sizes: Array) -> bool:
         return True
     most = max(sizes[factor.levels.index(word)] for word in words)
     return len(factor.levels) > 3 and bool(most <= np.median(sizes) / 2)
-
-
-def _have_commas(labels: list[Any], words: list[Any]) -> bool:
-    return not words and any("," in str(label) for label in labels)
 
 
 def _have_units(words: list[Any], labels: list[Any]) -> bool:
