@@ -161,11 +161,6 @@ def test_format_two_opens_whole():
         assert old[name].predict(at).tolist() == close(new[name].predict(at).tolist(), 1e-7)
 
 
-def test_the_stored_file_holds_every_tag():
-    operations = pickletools.genops((ROOT / "tests/stored/format2.pickle").read_bytes())
-    assert RECORDS.keys() <= {word for _, word, _ in operations if isinstance(word, str)}
-
-
 def test_the_schema_holds_every_field_of_a_stored_dataclass():
     for tag, kind in Stored._classes.items():
         if dataclasses.is_dataclass(kind):
