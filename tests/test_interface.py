@@ -75,6 +75,17 @@ def mirror_interface():
     yield from (f"statsmodels: anova_lm().attrs[{key!r}]" for key in sm.stats.anova_lm(fit).attrs)
 
 
+def scipy_interface():
+    """Pin the names alone, since the signatures are those of the installed SciPy."""
+    import scipy.stats
+
+    from hetanova.scipy import stats
+
+    for name in sorted(scipy.stats.__all__):
+        if callable(value := vars(stats).get(name)) and value is not getattr(scipy.stats, name):
+            yield f"scipy.stats.{name}"
+
+
 def interface():
     for name, owner in public_objects():
         # Of the classes, users construct HetANOVA alone.
@@ -83,6 +94,7 @@ def interface():
         for member, value in public_members(owner).items():
             yield f"{name}.{member}" + (signature(value) if callable(value) else "")
     yield from mirror_interface()
+    yield from scipy_interface()
 
 
 def test_the_public_names_and_signatures_are_pinned():
