@@ -49,7 +49,7 @@ RECORDS = {
     ),
     "dataset": _keys("stats rows had_rows covariates"),
     "cell_design": _keys("codes terms coding labels"),
-    "cell_fit": _keys("method options tally thin_groups"),
+    "cell_fit": _keys("method options tally thin_groups skew"),
     "linear_design": _keys("codes terms columns labels"),
     "linear_fit": _keys("method options thin_groups variance_by model diagnostics"),
     "repeated_design": _keys("n_between roots n_dropped notes"),
@@ -186,6 +186,7 @@ _OF_TESTS_IN_3: State = {"geometric": True, "alternative": None, "multivariate":
 _ADDED_IN_3: dict[str, State] = {
     "test": _OF_TESTS_IN_3,
     "oneway_test": _OF_TESTS_IN_3,
+    "cell_fit": {"skew": None},
     "pairwise": {"geometric": True, "covariate": None, "means": None},
     "rows": {"subjects": None, "columns": None},
     "model": {"random": ()},
