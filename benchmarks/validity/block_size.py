@@ -15,8 +15,10 @@ import scipy
 import hetanova as ha
 from hetanova.api.model import design_of
 from hetanova.design.estimability import about
+from hetanova.diagnostics.linear_residuals import noisy_level
 from hetanova.inference.maxima import studentized_range
 from hetanova.linear import Absorbed, Sandwich
+from hetanova.linear.ols import LeastSquares
 from hetanova.sscp import CellSSCP
 
 DRAWS = 40
@@ -36,26 +38,14 @@ def cyclic(size, shifts, copies=1):
     return blocks(size, size * copies).query(f"(t - b) % {size} in {shifts}")
 
 
-GRID = [
-    (2, 5),
-    (3, 2),
-    (3, 3),
-    (3, 10),
-    (3, 30),
-    (4, 2),
-    (4, 4),
-    (5, 2),
-    (6, 4),
-    (6, 10),
-    (10, 2),
-    (10, 3),
-]
-GRID += [(10, 10), (12, 3), (20, 3), (20, 10), (30, 2), (40, 3), (40, 10), (40, 30)]
+GRID = [(2, 5), (3, 2), (3, 3), (3, 10), (3, 30), (4, 2), (4, 4), (5, 2), (6, 4), (6, 10), (10, 2)]
+GRID += [(10, 3), (10, 10), (12, 3), (20, 3), (20, 10), (30, 2), (40, 3), (40, 10), (40, 30)]
 DESIGNS = {f"{t} x {b}": (blocks(t, b), "") for t, b in GRID} | {
     "4 x 3, two rows a cell": (blocks(4, 3, 2), ""),
     "6 x 4, a covariate": (blocks(6, 4), "+ x"),
     "4 x 12, a covariate": (blocks(4, 12), "+ x"),
     "4 x 15, a sixth missing": (blocks(4, 15).sample(50, random_state=1), ""),
+    "3 x 20, the first in 4 blocks only": (blocks(3, 20).query("t > 0 or b < 4"), ""),
     "7 in 7 blocks of 3": (cyclic(7, [0, 1, 3]), ""),
     "7 in 21 blocks of 3": (cyclic(7, [0, 1, 3], 3), ""),
     "Latin square of 4": (square(4, 4), "+ C(c)"),
@@ -145,6 +135,18 @@ def coverage(n_treatments, n_blocks, sds, n_runs):
     return np.mean(found, 0)
 
 
+def noted(n_treatments, n_blocks, sd, n_runs):
+    """Give how often a treatment is said to be very variable, if the first has this SD."""
+    frame, rng = blocks(n_treatments, n_blocks), np.random.default_rng(4)
+    study, sds = Study(frame, ""), np.where(frame.t, 1.0, sd)
+    levels, nobs = study.design.places[:, 0], np.ones(len(frame))
+    found = []
+    for y in rng.normal(0, sds, (n_runs, len(sds))):
+        products = about(CellSSCP.of_rows(study.codes, len(y), study.z, y), 0)
+        found.append(noisy_level(LeastSquares(study.design.span.matrix, products), levels, nobs))
+    return np.mean([level is not None for level in found])
+
+
 def cell(sizes, power):
     return " ".join(f"{size:.3f}" for size in sizes) + f" ({power:.2f})"
 
@@ -157,6 +159,10 @@ if __name__ == "__main__":
         rates = np.array([study.terms(sds, n_runs) for sds in study.spreads()])
         cells = (cell(rates[:, 0, test], rates[0, 1, test]) for test in range(2))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print("\n| Design | Equal SDs | One SD of 4 |\n| --- | --- | --- |")
+    for t, b in (3, 4), (5, 6), (6, 4), (12, 3), (30, 2):
+        rates = " | ".join(f"{noted(t, b, sd, 2 * n_runs):.0%}" for sd in (1, 4))
+        print(f"| {t} x {b} | {rates} |", flush=True)
     print("\n| Design | `tukey` | `games_howell` | `moderated` |\n| --- | --- | --- | --- |")
     for t, b in PAIRS:
         study = Study(blocks(t, b), "")

@@ -132,7 +132,8 @@ class LinearDesign(Design, tag="linear_design"):
     def partitions(self) -> list[Array]:
         """For each term of factors alone, the level that each cell has."""
         factors = {term.factors for term in self.terms if term.factors and not term.covariates}
-        return [distinct_rows(self.places[:, own])[1] for own in sorted(factors)]
+        places = (self.places[:, own] for own in sorted(factors))
+        return [p[:, 0] if p.shape[1] == 1 else distinct_rows(p)[1] for p in places]
 
     @cached_property
     def span(self) -> Span:

@@ -46,6 +46,9 @@ class TermHypotheses:
         # Without an intercept, the first factor's columns hold the constant.
         has_level = any(term.factors and not term.covariates for term in self.terms)
         self.sets_constant_aside = has_level and not has_intercept and (typ == 3 or not grand_mean)
+        # Then centring moves the intercept alone, and each term's coefficients are its own.
+        is_additive = all(len(term.factors) + len(term.covariates) < 2 for term in self.terms)
+        self.is_plain = is_additive and has_intercept and self.span.is_full
         self.effects = self._share_effects()
 
     def all(self) -> dict[str, Hypothesis]:
@@ -149,7 +152,29 @@ class TermHypotheses:
             term = BlockTerm(absorbed.among_coded(earlier)[1:] - 1, own[:0])
             rows = BlockRows(term, len(own), lambda: self._when_coded(place, others))
             return Hypothesis.zero(cast(Array, rows), f"no {name}")
-        before = self.design.submodel(earlier, own[:0])
+        if len(earlier) + len(own) == len(numbers) and self.is_plain:
+            rows, kept = (own[:, None] == numbers).astype(float), np.arange(len(own))
+        else:
+            rows, kept = self._in_submodel(own, earlier)
+        if not len(kept):
+            return self._aliased(name)
+        if len(own) == 1:
+            return Hypothesis.zero(rows, f"no {name}")
+
+        # Satterthwaite's df depend on the rows. These estimate the effects in the smaller model.
+        effects = self._effect_rows(place)[:, own[kept]]
+        if len(kept) > 1 and len(effects) == len(kept) and np.linalg.cond(effects) < 1e6:
+            rows = effects @ rows
+        hypothesis = Hypothesis.zero(rows, f"no {name}")
+        if span.is_full or len(kept) >= min(len(effects), len(own) - self.sets_constant_aside):
+            return hypothesis
+        reason = self.design.why_inestimable(np.eye(len(numbers))[own])
+        note = f"Only {len(kept)} of the {len(effects)} df of {name} are tested, because {reason}."
+        return hypothesis._replace(notes=(Diagnostic("partly_tested", note, rank=len(kept)),))
+
+    def _in_submodel(self, own: Array, earlier: Array) -> tuple[Array, Array]:
+        """Give the rows that estimate some coefficients beside earlier ones, and which they are."""
+        span, before = self.span, self.design.submodel(earlier, own[:0])
         if self.sets_constant_aside:
             before = np.hstack([span.ones, before])
         columns = self.design.submodel(own, earlier)
@@ -160,21 +185,8 @@ class TermHypotheses:
             known = orthonormalize(before, span.tolerance)[0]
             basis, kept = orthonormalize(columns, span.tolerance, known)
         if not len(kept):
-            return self._aliased(name)
-
-        # Satterthwaite's df depend on the rows. These estimate the effects in the smaller model.
-        directions = np.linalg.solve(basis.T @ columns[:, kept], basis.T)
-        if len(own) == 1:
-            return Hypothesis.zero(span.rows_of(directions), f"no {name}")
-        effects = self._effect_rows(place)[:, own[kept]]
-        if len(kept) > 1 and len(effects) == len(kept) and np.linalg.cond(effects) < 1e6:
-            directions = effects @ directions
-        hypothesis = Hypothesis.zero(span.rows_of(directions), f"no {name}")
-        if span.is_full or len(kept) >= min(len(effects), len(own) - self.sets_constant_aside):
-            return hypothesis
-        reason = self.design.why_inestimable(np.eye(len(numbers))[own])
-        note = f"Only {len(kept)} of the {len(effects)} df of {name} are tested, because {reason}."
-        return hypothesis._replace(notes=(Diagnostic("partly_tested", note, rank=len(kept)),))
+            return basis.T, kept
+        return span.rows_of(np.linalg.solve(basis.T @ columns[:, kept], basis.T)), kept
 
     def _when_coded(self, place: int, others: list[int]) -> Array:
         coded = TermHypotheses(self.design.coded, self.typ, self.grand_mean)

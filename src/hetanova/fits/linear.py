@@ -17,7 +17,8 @@ from hetanova.design.absorption import BlockRows
 from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear import as_linear
-from hetanova.diagnostic import Diagnostic, Severity, with_code
+from hetanova.diagnostic import with_code
+from hetanova.diagnostics import linear_wording as wording
 from hetanova.diagnostics.skew import Skew
 from hetanova.effects.effect import Effect, Residuals, linear_effect
 from hetanova.effects.shares import Scatter, Squares
@@ -46,47 +47,6 @@ from hetanova.storage import Record
 
 # A pair holds half of a level's mean, and a balanced test of another factor none of it.
 _INVOLVED = 0.25
-_OWN_TEST = Diagnostic(
-    "own_test",
-    "Beyond one mean for each group, this is hetanova's own extension of Welch's test, and has not "
-    "been peer reviewed. 'bell_mccaffrey' and 'kenward_roger' are published tests.",
-)
-_OWN_BOX_TEST = Diagnostic(
-    "own_test",
-    "This is the ANOVA-type test, an F test with Box's correction of the df for unequal variances. "
-    "For treatments in many complete blocks it is Huynh and Feldt's; its extension to other "
-    "designs is hetanova's own, and has not been peer reviewed.",
-)
-_INCONSISTENT = Diagnostic(
-    "hc2_in_blocks",
-    "In many small blocks, HC2 draws unequal variances towards each other, so some standard errors "
-    "are too small and others too large. 'anova_type' gets them right.",
-    Severity.CAUTION,
-)
-_RETESTED = Diagnostic(
-    "retested",
-    "This block design was saved with an earlier version's Welch test, which is unreliable in "
-    "blocks. The omnibus test is as it was saved. All else is computed by 'anova_type', and so "
-    "differs from what that version gave. Fit the model again.",
-    Severity.CAUTION,
-)
-_NO_SPREAD = Diagnostic(
-    "borrowed_variance",
-    "A difference is the same in every block, so the pooled variance stands in for its own. With "
-    "ratings or yes-or-no data, its p-value can be too small.",
-    Severity.CAUTION,
-)
-_MODERATED = Diagnostic(
-    "narrow_interval",
-    "With so few blocks, a standard error borrows from the pooled variance. Here that makes it "
-    "smaller, so the interval is too narrow if the larger spread is real.",
-    Severity.CAUTION,
-)
-_UNADJUSTED = Diagnostic(
-    "narrow_interval",
-    "The interval is too narrow with groups this small. Use 'kenward_roger'.",
-    Severity.CAUTION,
-)
 
 
 class LinearFit(CoefficientFit, tag="linear_fit"):
@@ -178,17 +138,19 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         text = hypothesis.text
         if self.method.depends_on_rows and hypothesis.names is not None:
             text += " (L: as given)"
-        found = []
+        found: list[str] = []
         if isinstance(self._model, Sandwich | Reml):
             is_omnibus = restated.rank == self.regression.df_model and len(self._linear.terms) > 2
             assessment = self._models.assess(self._fitted, restated.rows)
-            found = assessment.diagnostics(name, self.method.subject, is_omnibus)
-            found = [note.about("For the whole model") if is_omnibus else note for note in found]
+            notes = assessment.diagnostics(name, self.method.subject, is_omnibus)
+            found += [note.about("For the whole model") if is_omnibus else note for note in notes]
         if name in PRIOR_DF:
             noisy = self.regression.noisy_levels
             found += [note for mean, note in noisy if restated.share_of(mean) > _INVOLVED]
-        own = [_OWN_BOX_TEST if name in PRIOR_DF else _OWN_TEST] * (OWN in self.estimation.sources)
-        result = result_of(self, outcome, text, [*found, *hypothesis.notes, *own])
+        found += hypothesis.notes
+        if OWN in self.estimation.sources:
+            found.append(wording.OWN_BOX_TEST if name in PRIOR_DF else wording.OWN_WELCH_TEST)
+        result = result_of(self, outcome, text, found)
         borrowed = with_code(result.notes, "borrowed_variance")
         is_explicit = isinstance(restated, OrthonormalHypothesis)
         if borrowed and is_explicit and not self._thin_cells(hypothesis.matrix).any():
@@ -210,15 +172,18 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         if self._kind is not Reml or self.method.name == "kenward_roger":
             return super().row_diagnostics(matrix)
         adjusted = self._model.estimates(self._models.on_kept(matrix), "kenward_roger").se
-        return [_UNADJUSTED if row else "" for row in adjusted > 1.15 * self.estimates(matrix).se]
+        return [
+            wording.UNADJUSTED_ERROR if row else ""
+            for row in adjusted > 1.15 * self.estimates(matrix).se
+        ]
 
     def _borrowing_diagnostics(self, matrix: Array) -> list[str]:
         ols = self._model.ols
         rows, lengths = ols.directions(self._models.on_kept(matrix))
         own = np.linalg.norm(self._model.cov_factor(rows), axis=0)
         cases = [((rows @ mean) ** 2 > _INVOLVED, n) for mean, n in self.regression.noisy_levels]
-        cases.append((is_nil(own**2, ols.variance) & (lengths > 0), _NO_SPREAD))
-        cases.append((own * lengths > 1.15 * self.estimates(matrix).se, _MODERATED))
+        cases.append((is_nil(own**2, ols.variance) & (lengths > 0), wording.NO_SPREAD))
+        cases.append((own * lengths > 1.15 * self.estimates(matrix).se, wording.SHRUNKEN_ERROR))
         return [next((note for holds, note in cases if holds[i]), "") for i in range(len(rows))]
 
     def _thin_cells(self, matrix: Array) -> Array:
@@ -340,11 +305,7 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
     def _of_model(self) -> list[str]:
         model, found = self._model, []
         if model.borrows and model.thin.any():
-            text = (
-                f"The pooled variance stands in for {self._describe_thin(model.thin)}. If they "
-                "really vary more than the rest, the p-values are too small."
-            )
-            found.append(Diagnostic("borrowed_variance", text, Severity.CAUTION))
+            found.append(wording.borrowed_variance(self._describe_thin(model.thin)))
         if (
             not model.pools
             and (exact := self._models.exact[self._fitted.parents] & ~model.thin).any()
@@ -353,7 +314,7 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         is_plain_hc2 = isinstance(model, Sandwich) and self.method.name not in PRIOR_DF
         if is_plain_hc2 and self._linear.is_in_blocks and self._linear.blocking is not None:
             # With two rows a block, both share one residual, and HC2 is the paired t-test's.
-            found += [_INCONSISTENT] * bool(
+            found += [wording.HC2_IN_BLOCKS] * bool(
                 model.nobs > 2 * (self._linear.blocking.blocks.max() + 1)
             )
         return [*found, *self._aliasing, *model.notes]
@@ -387,18 +348,14 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
     @classmethod
     def from_record(cls, design: Design, record: Record) -> Self:
         """Rebuild from what was stored."""
-        by, thin, saved = (
-            record["variance_by"],
-            record["thin_groups"],
-            record["diagnostics"],
-        )
+        by, thin, saved = record["variance_by"], record["thin_groups"], record["diagnostics"]
         models = LinearModels(as_linear(design), by, thin == "pool")
         models.restore(record["model"])
         by = None if is_unweighted(record["method"]) else by
         given = record["method"], record["options"]
         fit = cls(design, *given, variance_by=by, thin_groups=thin, models=models)
         fit._choice = with_code(saved, "auto", "retested")
-        fit._choice += [_RETESTED] * (fit.method.name != record["method"])
+        fit._choice += [wording.RETESTED] * (fit.method.name != record["method"])
         if residuals := [note for note in saved if note not in fit._choice]:
             models.saved_diagnostics[fit._model.kind] = residuals
         return fit

@@ -107,8 +107,9 @@ class LinearModels(KeptColumns):
             return None
         constant, means = np.zeros(len(moments.nobs), bool), moments.means
         for levels in design.partitions:
-            first = np.unique(levels, return_index=True)[1][levels]
-            varies = np.bincount(levels, (moments.variances > 0) | (means != means[first]))
+            sample = np.empty(len(levels))
+            sample[levels] = means
+            varies = np.bincount(levels, (moments.variances > 0) | (means != sample[levels]))
             constant |= ((varies == 0) & (np.bincount(levels, moments.nobs) > 1))[levels]
         constant &= ~self.exact
         return constant if constant.any() else None

@@ -17,7 +17,8 @@ from hetanova.data.labels import code_labels
 from hetanova.data.rows import Rows
 from hetanova.design.linear import NewRows
 from hetanova.design.nesting import distinct_rows
-from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.diagnostic import Diagnostic
+from hetanova.diagnostics import linear_wording as wording
 from hetanova.diagnostics.linear_residuals import noisy_level, uneven_spread
 from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, Skew, residual_skew, residual_skew_notes
 from hetanova.errors import NotApplicableError, warn
@@ -174,13 +175,7 @@ class LinearRegression(CoefficientRegression):
         for position, name in enumerate(grouping.names):
             levels, labels = grouping.used(position)
             if (noisy := noisy_level(model.ols, levels, model.products.nobs)) is not None:
-                text = (
-                    f"The level {labels[noisy[0]]!r} of {name} varies far more than the rest, and "
-                    "has too few rows for this test to allow for that in full. Results that "
-                    "involve it can have p-values that are too small and intervals that are too "
-                    "narrow. Check its values for an outlier."
-                )
-                found.append((noisy[1], Diagnostic("noisy_level", text, Severity.CAUTION)))
+                found.append((noisy[1], wording.noisy_level(name, labels[noisy[0]])))
         return found
 
     def _uneven_spread(self, rows: Rows) -> list[Diagnostic]:
@@ -196,16 +191,8 @@ class LinearRegression(CoefficientRegression):
             covariates = {variable.code: columns[:, span] for variable, span in both}
         codes = np.zeros_like(rows.codes) if model.pools else owners[self.cells(rows)]
         names = uneven_spread(self.standardized(), codes, model.df_resid, factors, covariates)
-        if not names:
-            return []
-        assumed = "one variance" if model.pools else f"one variance for each {groups.title}"
-        text = (
-            f"The spread of the residuals changes with {listing(names)}, but this fit assumes "
-            f"{assumed}, so its p-values and intervals can be far off. 'auto'"
-            f"{'' if model.pools else ', without variance_by=,'} lets every row have its own "
-            "variance."
-        )
-        return [Diagnostic("uneven_spread", text, Severity.CAUTION, names=tuple(map(str, names)))]
+        by = None if model.pools else groups.title
+        return [wording.uneven_spread(names, by)] if names else []
 
 
 def _shape_groups(rows: Rows) -> Array:
