@@ -11,9 +11,10 @@ import pytest
 from scipy import stats
 
 import hetanova as ha
+from hetanova.api.results import fit_of
 from support import close, random_factorial, refused
 
-KINDS = ["cells", "pooled cells", "least squares", "pooled", "reml", "vectors"]
+KINDS = ["cells", "pooled cells", "least squares", "pooled", "reml", "vectors", "mixed", "cr2"]
 
 
 @cache
@@ -21,7 +22,9 @@ def frame():
     rng, rows = np.random.default_rng(0), random_factorial(1)
     x = rng.normal(5, 2, len(rows))
     order = pd.Categorical(rows["b"], ordered=True)
-    return rows.assign(x=x, b=order, y=np.exp((rows["y"] + x / 2) / 4))
+    return rows.assign(
+        x=x, b=order, unit=np.arange(len(rows)) % 15, y=np.exp((rows["y"] + x / 2) / 4)
+    )
 
 
 @cache
@@ -42,6 +45,8 @@ def fitted(kind):
         "least squares": ("a * b + x", "welch", {}),
         "pooled": ("a * b + x", "classic", {}),
         "reml": ("a * b + x", "kenward_roger", {"variance_by": "b"}),
+        "mixed": ("a * b + x + (1 | unit)", "kenward_roger", {}),
+        "cr2": ("a * b + x", "bell_mccaffrey", {"cluster": "unit"}),
     }[kind]
     return rows.hetanova.fit(f"np.log(y) ~ {formula}", method, **options)
 
@@ -104,7 +109,10 @@ def test_the_report_the_summary_and_the_table_give_each_terms_figures(res):
     for _, row in res.anova_table().iterrows():
         assert f"= {row['statistic']:.2f}, p" in report
         assert f"{row['statistic']:.2f}" in table
-    assert report.count("partial \N{GREEK SMALL LETTER OMEGA}") == len(res.anova_table())
+    # Fits of correlated rows have no effect size, and repeated measures name theirs otherwise.
+    measure = "generalized" if fit_of(res).counts.unit == "subject" else "partial"
+    expected = 0 if fit_of(res).estimation.clusters else len(res.anova_table())
+    assert report.count(f"{measure} \N{GREEK SMALL LETTER OMEGA}") == expected
     for text in (summary, str(res), res.summary2().as_text()):
         assert "a:b" in text
     assert "type III" in summary
@@ -131,14 +139,14 @@ def test_a_saved_fit_gives_the_same_answers(res, remove_data):
         lambda fit: fit.anova_table(2),
         lambda fit: fit.marginal_means("b", weights="proportional"),
         lambda fit: fit.pairwise(own_pairs(fit), term="b").summary_frame(),
-        lambda fit: fit.effect_size(term="b"),
+        *[lambda fit: fit.effect_size(term="b")] * (not fit_of(res).estimation.clusters),
         lambda fit: fit.trend("b").estimates,
         lambda fit: fit.get_prediction({"a": "a0", "b": "b1", "x": 4}).summary_frame(),
     ):
         pd.testing.assert_frame_equal(ask(twin), ask(res), rtol=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["least squares", "reml", "vectors"])
+@pytest.mark.parametrize("kind", ["least squares", "reml", "vectors", "mixed", "cr2"])
 def test_what_needs_independent_groups_says_so(kind):
     res = fitted(kind)
     for call in (res.compare, res.random_effects, lambda: res.equivalence(0.25)):

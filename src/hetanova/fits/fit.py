@@ -176,7 +176,10 @@ class Fit(ABC):
 
     def effect(self, matrix: Array | None) -> Effect:
         """Measure the effect that these rows test, or by default that of the whole model."""
-        raise NotApplicableError("This kind of fit has no effect sizes.")
+        raise NotApplicableError(
+            "This kind of fit has no agreed effect size for a term.",
+            "Report the differences from pairwise(), with their intervals.",
+        )
 
     @property
     def diagnostics(self) -> list[str]:
