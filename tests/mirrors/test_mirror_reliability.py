@@ -18,7 +18,7 @@ import hetanova as ha
 import hetanova.statsmodels.api as sm
 from hetanova.statsmodels.formula.api import ols
 from hetanova.statsmodels.stats.anova import AnovaRM, anova_lm
-from hetanova.statsmodels.stats.multicomp import pairwise_tukeyhsd
+from hetanova.statsmodels.stats.multicomp import MultiComparison, pairwise_tukeyhsd
 from hetanova.statsmodels.stats.oneway import anova_oneway
 from support import random_groups, small
 
@@ -309,3 +309,10 @@ def test_a_table_sent_to_a_database_warns_of_its_df():
         with pytest.warns(ha.HetanovaWarning, match="to_sql .* df_denom=True"):
             table.to_sql(name="tests", con=database)
         assert_allclose(pd.read_sql("select F from tests", database)["F"], table["F"])
+
+
+def test_labels_stay_text_in_the_table_of_allpairtest():
+    comparison = MultiComparison([1, 2, 3, 5, 8, 14], ["<i>"] * 3 + ["b"] * 3)
+    shown = comparison.allpairtest(scipy.stats.mannwhitneyu)[0].as_html()
+    assert "&lt;i&gt;" in shown
+    assert "<i>" not in shown

@@ -197,7 +197,8 @@ class MultiComparison(Portable, multicomp.MultiComparison):
                 f"{testfunc.__name__} assumes equal variances. For Welch's t-tests, pass "
                 "hetanova.scipy.stats.ttest_ind, in which equal_var=False is the default."
             )
-        return super().allpairtest(testfunc, *args, **kwargs)
+        table, *numbers = super().allpairtest(testfunc, *args, **kwargs)
+        return escaped(table), *numbers
 
 
 @np.errstate(all="ignore")
