@@ -239,3 +239,60 @@ def test_mixed_fits_that_differ_in_their_random_terms(plots):
     assert_allclose(ha.anova_lm(none, blocks, both)["F"][1:], expected, 1e-6)
     with pytest.raises(ha.HetanovaError, match="No likelihood ratio test"):
         ha.anova_lm(plots.hetanova.fit("y ~ dose + (1 | variety)"), both)
+
+
+def test_random_terms_are_compared_by_their_rows_and_not_their_names(plots):
+    """statsmodels calls the units of every model "Group"."""
+    blocks, whole_plots, sloped = (
+        roughly_fitted("y ~ dose", plots, groups=np.arange(45) // size, re_formula=effects)
+        for size, effects in ((9, "1"), (3, "1"), (3, "~t"))
+    )
+    for other in (whole_plots, sloped):
+        with pytest.raises(ha.HetanovaError, match="No likelihood ratio test"):
+            ha.anova_lm(blocks, other)
+    named = [
+        plots.hetanova.fit(f"y ~ dose + (1 | {u})") for u in ("block:variety", "block/variety")
+    ]
+    assert_allclose(ha.anova_lm(whole_plots, named[1])["F"], ha.anova_lm(*named)["F"], 1e-6)
+
+
+def test_a_random_term_is_tested_beside_a_variance_for_each_group(plots):
+    small, large = (
+        plots.hetanova.fit(f"y ~ dose{random}", "kenward_roger", variance_by="dose")
+        for random in ("", " + (1 | block)")
+    )
+    assert_allclose(ha.anova_lm(small, large).loc[1, "F"], 2 * (large.llf - small.llf), 1e-6)
+
+
+def test_a_comparison_never_ignores_the_correlation_in_one_of_its_fits(plots):
+    small, large = (smf.ols(formula, plots).fit() for formula in ("y ~ 1", "y ~ dose"))
+    mixed = roughly_fitted("y ~ dose", plots, groups="block")
+    table = ha.anova_lm(small, large, mixed)
+    assert_allclose(table.loc[1, "Pr(>F)"], ha.anova_lm(mixed).loc["dose", "PR(>F)"])
+    assert all("kenward_roger" in str(shown) for shown in (table, mirror_anova_lm(mixed)))
+    with pytest.raises(ha.HetanovaError, match="would ignore the random terms"):
+        ha.anova_lm(roughly_fitted("y ~ 1", plots, groups="block"), large)
+
+
+@pytest.mark.parametrize("keywords", [{"cluster": "block"}, {"weights": "w"}])
+def test_fits_with_clusters_or_weights_keep_them(plots, keywords):
+    plots["w"] = np.exp(plots["t"])
+    small, large = (plots.hetanova.fit(f, **keywords) for f in ("y ~ t", "y ~ t + dose"))
+    expected = large.anova_table().loc["dose", "pvalue"]
+    for function in (ha.anova_lm, mirror_anova_lm):
+        assert_allclose(function(large, typ=2).loc["dose", "PR(>F)"], expected)
+        nested = function(small, large)
+        assert_allclose(nested.loc[1, "Pr(>F)"], expected)
+        assert nested["ssr"].isna().all()
+
+
+def test_a_random_intercept_lies_within_an_unstructured_covariance(plots):
+    plots["plot"] = np.arange(45) // 3
+    small = plots.hetanova.fit("y ~ dose + (1 | plot)")
+    large = plots.hetanova.fit("y ~ dose", subject="plot", within="dose", covariance="unstructured")
+    # With complete data, REML gives the sample covariance, or its mean diagonal and off-diagonal.
+    sample = plots.pivot(index="plot", columns="dose", values="y").cov().to_numpy()
+    between = sample.sum() / 3
+    within = (sample.trace() - between) / 2
+    chi2 = 14 * np.log(between * within**2 / np.linalg.det(sample))
+    assert_allclose(ha.anova_lm(small, large).loc[1, "Pr(>F)"], scipy.stats.chi2.sf(chi2, 4), 1e-5)

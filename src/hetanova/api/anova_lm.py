@@ -20,6 +20,7 @@ from hetanova.diagnostic import Diagnostic, entry_point, with_code
 from hetanova.errors import HetanovaError, warn
 from hetanova.fits.anova_result import AnovaResult, title_of
 from hetanova.fits.choice import fit_design
+from hetanova.fits.clustered import ClusteredFit
 from hetanova.fits.fit import Fit, kept_options
 from hetanova.fits.linear import LinearFit
 from hetanova.formula.expressions import caller_variables
@@ -137,8 +138,8 @@ def _read(fit: Any, variables: Mapping[str, Any]) -> Fit | Design:
 
 
 def can_pool(fit: Fit) -> bool:
-    """Tell whether a fit has a classic counterpart, as none with random terms or clusters has."""
-    return fit.pooling(True).method.pools
+    """Tell whether a fit has a classic counterpart, as none with clusters or weights has."""
+    return not (fit.estimation.clusters or isinstance(fit, ClusteredFit))
 
 
 def tests_of_terms(fit: Fit, typ: int) -> dict[Any, FTest]:
@@ -152,7 +153,12 @@ def _restated(fit: Fit, tests: Mapping[Any, tuple[AnovaResult, int]]) -> dict[An
         # Data that `fit` would refuse are refused here too.
         fit.omnibus()
         warn(" ".join(dict.fromkeys(gaps)))
-    return {row: FTest.of(*test) for row, test in tests.items()}
+    restated = {row: FTest.of(*test) for row, test in tests.items()}
+    if not (units := ", ".join(name for name, _ in fit.estimation.clusters)):
+        return restated
+    text = f"The tests of means allow for correlation within {units} (method: {fit.method.name})."
+    note = Diagnostic("correlated_rows", text)
+    return {row: test._replace(notes=(note, *test.notes)) for row, test in restated.items()}
 
 
 def compare_fits(
@@ -165,7 +171,13 @@ def compare_fits(
             "larger model's anova_table() or contrast()."
         )
     designs = [as_linear(part.design if isinstance(part, Fit) else part) for part in given]
-    largest = max(range(len(given)), key=lambda place: len(designs[place].span.kept))
+    is_plain = [isinstance(part, Design) or can_pool(part) for part in given]
+    largest = max(range(len(given)), key=lambda i: (len(designs[i].span.kept), not is_plain[i]))
+    if is_plain[largest] and not all(is_plain):
+        raise HetanovaError(
+            "The tests come from the fit with the most terms, so they would ignore the random "
+            "terms, clusters or weights that only a smaller fit has. Give them to both."
+        )
     fit = fitted(given[largest])
     hypotheses = dict(enumerate(steps(designs, designs[largest]), 1))
     of_means = {
@@ -202,7 +214,7 @@ def _fitted(
     if variance_by is None and thin_groups is None:
         return given.with_method(method, options)
     if not can_pool(given):
-        reason = "this fit's rows are correlated. Give it to df.hetanova.fit"
+        reason = "this fit's rows are correlated or weighted. Give it to df.hetanova.fit"
         refuse_arguments(reason, variance_by=variance_by, thin_groups=thin_groups)
     if method in (None, given.method.name):
         method, options = given.method.name, kept_options(given, given.method, options)

@@ -141,7 +141,7 @@ def _check_fits(fits: Sequence[Any]) -> None:
 
 
 def _has_no_residual(fit: Any) -> bool:
-    """Tell whether a fit's rows are correlated, through random terms or clusters."""
+    """Tell whether a fit's rows are correlated or weighted, so that it has no Residual row."""
     return not can_pool(fit_of(fit)) if isinstance(fit, HetANOVAResults) else is_mixed(fit)
 
 
