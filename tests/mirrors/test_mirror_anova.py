@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal
 
 import hetanova as ha
 import hetanova.statsmodels.api as sm
-from hetanova.statsmodels._rows import Request, nested_tests, term_rows
+from hetanova.statsmodels._hypotheses import Request, nested_tests, term_rows
 from hetanova.statsmodels.formula.api import ols
 from hetanova.statsmodels.stats.anova import anova_lm
 from support import small

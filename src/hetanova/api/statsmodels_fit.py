@@ -13,7 +13,6 @@ from hetanova.api.model import HetANOVA
 from hetanova.api.results import HetANOVAResults, fit_of
 from hetanova.api.statsmodels_formula import CHANGED, Variables, formula_spec, term_factors
 from hetanova.arrays import Array
-from hetanova.data import roles
 from hetanova.data.dataset import Dataset
 from hetanova.data.rows import clean_rows
 from hetanova.design.build import design_of_terms
@@ -21,7 +20,7 @@ from hetanova.design.design import Design
 from hetanova.design.estimability import about
 from hetanova.design.linear import LinearDesign
 from hetanova.errors import HetanovaError, warn
-from hetanova.formula import codings
+from hetanova.formula import codings, roles
 from hetanova.formula.formula import make_term
 from hetanova.formula.sources import read_covariates, splitter
 from hetanova.formula.syntax import response_doubt

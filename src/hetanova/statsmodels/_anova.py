@@ -21,8 +21,8 @@ from hetanova.errors import HetanovaError, warn
 from hetanova.formula.expressions import caller_variables
 from hetanova.oneway.methods import METHODS, get_method
 from hetanova.postestimation.terms import read_type
+from hetanova.statsmodels._hypotheses import Request, TermRow, nested_tests, term_rows
 from hetanova.statsmodels._results import as_statsmodels, asked_method
-from hetanova.statsmodels._rows import Request, TermRow, nested_tests, term_rows
 from hetanova.statsmodels._table import annotated
 
 _KEYWORDS = ("typ", "test", "scale", "robust", "method", "df_denom")

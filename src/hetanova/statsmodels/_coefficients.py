@@ -12,7 +12,7 @@ import pandas as pd
 from hetanova.api.anova_lm import FTest
 from hetanova.api.mirror_groups import OF_THIN_GROUPS, thin_groups_for
 from hetanova.arrays import Array, GroupMoments
-from hetanova.data.dataset import NOT_SAVED, Dataset
+from hetanova.data.dataset import NOT_SAVED
 from hetanova.data.groupstats import GroupStats
 from hetanova.data.labels import Grouping
 from hetanova.design.hypothesis import Hypothesis, without_residue
@@ -26,6 +26,7 @@ from hetanova.sscp import CellSSCP
 from hetanova.statsmodels._design import (
     Cells,
     ColumnSpace,
+    MatrixDataset,
     cell_factor,
     covariates_of,
     design_of,
@@ -97,7 +98,7 @@ class Coefficients:
                 f"method={method!r} does not apply to this model. {error} To name the groups that "
                 "have a variance each, use df.hetanova.fit with variance_by=."
             ) from None
-        if not (fit.pooling(True).regression.cell_sds > 0).any():
+        if space.may_fit_exactly and not (fit.pooling(True).regression.cell_sds > 0).any():
             return cls((*singular, _EXACT_FIT), space)
         weights = reduction @ weights if space.is_singular else weights
         return cls(
@@ -152,9 +153,7 @@ class Coefficients:
             test = FTest.of(self.fit.omnibus() if is_overall else self.fit.test(hypothesis), rank)
         except UntestableError as error:
             return FTest.undefined(rank, error.reason)
-        # The data set's own notes would speak of the factor of cells, which the user never saw.
-        told = *self.problems, *self.fit.dataset.notes()
-        return test._replace(notes=tuple(note for note in test.notes if note not in told))
+        return test._replace(notes=tuple(note for note in test.notes if note not in self.problems))
 
     def omnibus(self) -> FTest:
         """Test all but the constant, where the rows are gone."""
@@ -196,7 +195,7 @@ class Coefficients:
         weights, *cells = record["design"]
         if "fit" in record:
             dataset, matrix, stored = record["fit"]
-            dataset = Dataset.from_record(dataset, Expression.from_record)
+            dataset = MatrixDataset.from_record(dataset, Expression.from_record)
             fit = restore_fit(design_of(dataset, **matrix)[0], stored)
         else:
             fit, on_parameters = _fit_of_format_2(record["method"], record["linear"])
@@ -212,7 +211,8 @@ def _fit_of_format_2(method: str, model: Mapping[str, Any]) -> tuple[Fit, Array]
     grouping = Grouping(factors, cells[:, None][:, : len(factors)])
     variances = (products.roots[..., -1] ** 2).sum(1) / np.maximum(products.nobs - 1, 1)
     moments = GroupMoments(products.nobs, products.means[:, -1], 0 * variances, variances)
-    dataset = Dataset(GroupStats("y", grouping, moments, 0), NOT_SAVED, covariates_of(products))
+    stats = GroupStats("y", grouping, moments, 0)
+    dataset = MatrixDataset(stats, NOT_SAVED, covariates_of(products))
     design, weights = design_of(dataset, **model["matrix"])
     if dataset.covariates is None:
         return fit_design(design, method, {}, None, "pool"), weights

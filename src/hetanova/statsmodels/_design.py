@@ -130,6 +130,14 @@ def covariates_of(products: CellSSCP, values: Array | None = None) -> Covariates
     return Covariates(variables, monomials, zeros, zeros, zeros + 1, {}, products, values)
 
 
+class MatrixDataset(Dataset):
+    """Data whose one factor, of cells, was made here."""
+
+    def notes(self) -> list[str]:
+        """Say nothing of labels that the user never wrote."""
+        return []
+
+
 class MatrixDesign(LinearDesign):
     """Independent columns as they were given, over one factor of cells.
 
@@ -210,7 +218,7 @@ def read_matrix(model: Any, columns: Array) -> tuple[Cells, Dataset, dict[str, A
         "term_places": [own for t in places if len(own := np.flatnonzero(np.isin(columns, t)))],
         "partitions": [number_rows(cells.patterns[:, keys[np.hstack(t)]])[0] for t in within],
     }
-    return cells, Dataset.of_rows(rows, covariates), matrix
+    return cells, MatrixDataset.of_rows(rows, covariates), matrix
 
 
 class ColumnSpace:
@@ -225,6 +233,9 @@ class ColumnSpace:
         rank = int((values > values[0] * max(exog.shape) * np.finfo(float).eps).sum())
         self.rank = min(rank, int(most or rank))
         self.is_singular = self.rank < exog.shape[1]
+        # The last coordinate of y is at most the length of its residuals.
+        outside = np.abs(self.endog[exog.shape[1] :]).sum()
+        self.may_fit_exactly = outside <= 1e-6 * np.abs(self.endog).max()
 
     @cached_property
     def reduction(self) -> tuple[Array, Array]:

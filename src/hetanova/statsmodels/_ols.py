@@ -9,8 +9,8 @@ from statsmodels.regression import linear_model
 from hetanova.api.mirroring import Portable
 from hetanova.arguments import check_choice, refuse_arguments
 from hetanova.errors import warn
+from hetanova.statsmodels._diagnostics import formula_diagnostics
 from hetanova.statsmodels._results import OLSResults
-from hetanova.statsmodels._terms import formula_diagnostics
 
 _SOLVERS = ("pinv", "qr")
 _METHODS = ("auto", "welch", "bell_mccaffrey", "cochran", "moderated", "classic")

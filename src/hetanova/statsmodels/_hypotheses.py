@@ -18,9 +18,9 @@ from hetanova.arrays import Array
 from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError, warn
 from hetanova.statsmodels._design import ColumnSpace, added_between
+from hetanova.statsmodels._diagnostics import coding_diagnostics, formula_diagnostics
 from hetanova.statsmodels._ols import OLS
 from hetanova.statsmodels._results import NOT_NESTED, as_statsmodels, coefficients_of
-from hetanova.statsmodels._terms import coding_diagnostics, formula_diagnostics
 
 _SINGULAR = Diagnostic(
     "singular_table",

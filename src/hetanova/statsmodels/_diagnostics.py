@@ -10,8 +10,8 @@ import pandas as pd
 from hetanova.api.statsmodels_formula import FittedTerm, Variables, fitted_terms, formula_spec
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.roles import looks_like_codes
 from hetanova.diagnostic import Diagnostic, Severity
+from hetanova.formula.roles import looks_like_codes
 from hetanova.formula.syntax import response_doubt
 
 # A covariate counts as centred if its mean is within this many standard deviations of zero.
