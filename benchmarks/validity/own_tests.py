@@ -15,6 +15,7 @@ from scipy import optimize, stats
 
 import hetanova as ha
 from hetanova.arrays import Moments, Samples
+from hetanova.inference.moderation import unlike_sizes
 from hetanova.inference.wald import Contrast, each_minus_last
 from hetanova.oneway.brunner_munzel import brunner_munzel
 from hetanova.oneway.profile import profile, skew_adjusted
@@ -248,15 +249,15 @@ def moderated_rates(rng, nobs, runs=20_000):
 def moderation():
     """The smallest group comes first, so it is the one that varies most, and that differs."""
     rng = np.random.default_rng(7)
+    mixed = [np.sort(rng.integers(3, 7, k)) for k in [*range(3, 9)] * 4]
     kinds = {
         "3 to 8 groups of one size": [[n] * k for k in range(3, 9) for n in (3, 4, 5, 6)],
         "9 to 20 groups of one size": [[n] * k for k in (9, 10, 14, 17, 20) for n in (3, 4, 5, 6)],
-        "3 to 8 groups, sizes 3 to 6 mixed": [
-            np.sort(rng.integers(3, 7, k)) for k in [*range(3, 9)] * 4
-        ],
+        "3 to 8 groups, sizes 3 to 6 mixed": [n for n in mixed if not unlike_sizes(n)[1]],
         "two groups": [[n, n] for n in (3, 4, 5, 6)],
         "groups of two": [[2] * k for k in (3, 8, 20, 40)],
-        "unlike sizes": [[2, 5, 5], [3, 9, 9], [3, 20, 20], [3, 3, 12], [5, 30, 30, 30]],
+        "unlike sizes": [[2, 5, 5], [3, 9, 9], [3, 20, 20], [3, 3, 12], [5, 30, 30, 30]]
+        + [n for n in mixed if unlike_sizes(n)[1]],
     }
     for kind, designs in kinds.items():
         table = pd.DataFrame([moderated_rates(rng, np.array(nobs)) for nobs in designs])

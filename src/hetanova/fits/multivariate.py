@@ -45,13 +45,15 @@ from hetanova.inference.method import AUTO, Method, auto_row
 from hetanova.inference.thin_groups import exact_groups, exact_note
 from hetanova.multivariate import standard_errors, vector_methods
 from hetanova.multivariate.vector_methods import get_vector_method
-from hetanova.multivariate.vector_moments import VectorContrast, VectorMoments
+from hetanova.multivariate.vector_moments import (
+    VectorContrast,
+    VectorMoments,
+    without_centring_error,
+)
 from hetanova.storage import Record
 
 # A value is known to half a unit in its last place, and a few roundings follow.
 _ROUNDING = 4 * np.finfo(float).eps
-# Centring leaves errors in the last digits of the values as they were before, perhaps as float32.
-_CENTRED = 1e-5
 _MOST_FOR_SKEW = 10**7
 _POOLED = vector_methods.VECTOR_METHODS["greenhouse_geisser"]
 
@@ -89,7 +91,7 @@ class MultivariateFit(Fit, tag="vector_fit"):
         self._moments = VectorMoments(
             self._sizes,
             self._by_group(centred.means),
-            _without_centring_error(roots, design.within_shape) if design.has_one_unit else roots,
+            without_centring_error(roots, design.within_shape) if design.has_one_unit else roots,
             self._by_group(noise),
             self._by_group(exact_groups(self.group_moments)),
         )
@@ -354,17 +356,6 @@ class MultivariateFit(Fit, tag="vector_fit"):
     def from_record(cls, design: RepeatedDesign, record: Record) -> Self:
         """Rebuild from what was stored."""
         return cls(design, record["method"], record["options"])
-
-
-def _without_centring_error(roots: Array, levels: list[int]) -> Array:
-    """Remove an average over some factors within subjects if it is all but the same in everyone."""
-    cells = roots.reshape(*roots.shape[:2], *levels)
-    each = [(axis,) for axis in range(2, cells.ndim)]
-    for axes in dict.fromkeys([tuple(range(2, cells.ndim)), *each]):
-        averages = cells.mean(axes, keepdims=True)
-        if np.abs(averages).max() <= _CENTRED * np.abs(cells).max():
-            cells = cells - averages
-    return cells.reshape(roots.shape)
 
 
 class MultivariateRegression(CellRegression):

@@ -11,6 +11,8 @@ from hetanova.arrays import Array, Moments
 from hetanova.inference.wald import Contrast
 
 _RANK_TOLERANCE = 1e-10
+# Centring leaves errors in the last digits of the values as they were before, perhaps as float32.
+_CENTRED = 1e-5
 
 
 class VectorMoments(NamedTuple):
@@ -113,6 +115,17 @@ class Scores:
         nobs = np.broadcast_to(self.nobs, means.shape)
         contrast = Contrast(self.matrix[..., 0].T, self.basis[..., 0].T)
         return Moments(nobs, means, squares(self.roots) * nobs), contrast
+
+
+def without_centring_error(roots: Array, levels: list[int]) -> Array:
+    """Remove an average over some factors within subjects if it is all but the same in everyone."""
+    cells = roots.reshape(*roots.shape[:2], *levels)
+    each = [(axis,) for axis in range(2, cells.ndim)]
+    for axes in dict.fromkeys([tuple(range(2, cells.ndim)), *each]):
+        averages = cells.mean(axes, keepdims=True)
+        if np.abs(averages).max() <= _CENTRED * np.abs(cells).max():
+            cells = cells - averages
+    return cells.reshape(roots.shape)
 
 
 def squares(matrices: Array) -> Array:

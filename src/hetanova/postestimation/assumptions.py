@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -122,7 +123,7 @@ class AssumptionsResult(Stored, Summarized, tag="assumptions"):
         tables = [t if t["note"].any() else t.drop(columns="note") for t in tables if len(t)]
         tables = [table.dropna(axis=1, how="all") if "chi2" in table else table for table in tables]
         facts = {
-            "Groups": len(self.groups),
+            "Cells" if "chi2" in self.variance_tests else "Groups": len(self.groups),
             "Largest variance over smallest": None
             if np.isnan(self.variance_ratio)
             else self.variance_ratio,
@@ -294,9 +295,7 @@ def _covariance_tests(design: RepeatedDesign) -> dict[str, dict[str, Any]]:
         parts = [
             np.split(scipy.linalg.helmert(n, full=True), [1])[p in term] for p, n in levels.items()
         ]
-        contrasts = np.ones((1, 1))
-        for part in parts:
-            contrasts = np.kron(contrasts, part)
+        contrasts = reduce(np.kron, parts, np.ones((1, 1)))
         if len(contrasts) > 1:
             name = ":".join(str(design.grouping.names[position]) for position in term)
             found[f"mauchly {name}" if len(levels) > 1 else "mauchly"] = mauchly(
