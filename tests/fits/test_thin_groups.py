@@ -25,6 +25,14 @@ def test_the_refusal_points_to_pooling():
         THIN.hetanova.fit("y ~ g", thin_groups="drop")
 
 
+def test_an_interaction_with_one_row_a_cell_points_to_the_additive_model():
+    frame = pd.DataFrame({"t": list("abc") * 4, "b": np.repeat(list("wxyz"), 3)})
+    frame["y"] = np.cos(np.arange(12) ** 2)
+    with refused("leave the interaction out"):
+        frame.hetanova.fit("y ~ t * b")
+    assert frame.hetanova.fit("y ~ t + b").anova_table()["pvalue"].notna().all()
+
+
 def test_only_thin_groups_borrow():
     res, ols = THIN.hetanova.fit("y ~ g - 1", thin_groups="pool"), smf.ols("y ~ g - 1", THIN).fit()
     own = THIN.groupby("g")["y"].sem()

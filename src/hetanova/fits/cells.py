@@ -386,6 +386,8 @@ class CellFit(Fit, tag="cell_fit"):
             others = f"{thin.POOLING_ADVICE} 'classic' gives all groups the pooled variance."
         elif self.dataset.group_moments.variances.any():
             others = f"With method='welch', {thin.POOLING_ADVICE}"
+        elif len(self.dataset.grouping.factors) > 1 and self.group_moments.nobs.max() == 1:
+            others = "With one row in each cell, leave the interaction out: join factors with +."
         elif self.dataset.has_rows and thin.DISTINCT_VALUES.met(self.dataset.group_moments):
             others = "Only the rank tests 'kruskal' and 'normal_scores' apply."
         typos = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs))

@@ -26,11 +26,6 @@ Row: TypeAlias = tuple[Any, Any, Any, str]
 Rows: TypeAlias = dict[str, Row]
 
 
-def omega_squared(f: Any, df_num: Any, df_denom: Any) -> Any:
-    """Convert an F statistic as Albers and Lakens (2018) do, cut off at zero."""
-    return np.maximum((f - 1) * df_num, 0) / (f * df_num + df_denom + 1)
-
-
 def hypothesis_of(fit: Fit, term: Any, typ: int) -> Hypothesis | None:
     """Find the hypothesis of the term named; None stands for the whole model."""
     if term is None:
@@ -138,7 +133,7 @@ def _converted(fit: Fit, effect: Effect, term: Hypothesis | None, alpha: float) 
     formulas = {
         "eta_squared": (f * df1 / (f * df1 + df2), "F df1 / (F df1 + df2)"),
         "omega_squared": (
-            omega_squared(f, df1, df2),
+            excess / (f * df1 + df2 + 1),  # Albers and Lakens (2018)
             "(F - 1) df1 / (F df1 + df2 + 1), at least 0",
         ),
         "epsilon_squared": (excess / (f * df1 + df2), "(F - 1) df1 / (F df1 + df2), at least 0"),
