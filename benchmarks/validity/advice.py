@@ -15,8 +15,8 @@ import pandas as pd
 from scipy import stats
 
 import hetanova as ha
+from hetanova.diagnostics.advice import methods_named
 from hetanova.oneway.batch import run_batch
-from hetanova.oneway.methods import get_methods
 from hetanova.simulation.recommend import first_choices
 from null_data import counts, draw_rows, example, random_designs, scaled
 
@@ -49,7 +49,7 @@ def procedure_size(nobs, sds, shape, cases, n_runs=4000, samples=20_000):
     rejects = np.array(
         [
             run_batch(method, group_moments, rows, {}).pvalue <= 0.05
-            for method in get_methods(["welch", *first_choices(np.array(nobs))])
+            for method in methods_named(["welch", *first_choices(np.array(nobs))])
         ]
     )
     agreed = rejects[1:].all(0)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import hetanova as ha
 from hetanova.arrays import Samples
-from hetanova.oneway.methods import get_methods
+from hetanova.diagnostics.advice import methods_named
 from hetanova.simulation.engine import Simulator
 from hetanova.simulation.fitted_population import FittedPopulation
 from support import close, dataset, frame_of, random_groups, refused, small
@@ -133,7 +133,7 @@ def test_opposite_skews_and_counts_keep_their_shapes():
 def test_large_groups_need_not_be_drawn_in_full():
     rng = np.random.default_rng(0)
     likeness = likeness_of(rng.lognormal(size=600), rng.lognormal(size=800))
-    simulator, means = Simulator(get_methods("welch"), {}, 0.05, 0), []
+    simulator, means = Simulator(methods_named("welch"), {}, 0.05, 0), []
     for population in (likeness, replace(likeness, most_rows=np.inf)):
         group_moments, _ = population.draw(6000, lambda _: rng)
         means.append((group_moments.means[:, 0], group_moments.variances[:, 0]))
