@@ -113,6 +113,15 @@ def test_a_test_that_finds_nothing_at_this_depth_says_so():
     assert screen(frame)["reject"].sum() > 10
 
 
+@pytest.mark.parametrize("method", ["welch", "auto"])
+def test_a_screen_of_triplicates_is_told_of_the_test_that_finds_its_differences(method):
+    frame = null_frame((3, 3, 3), 2000)
+    frame.iloc[:3, :20] += 10
+    with pytest.warns(ha.ReliabilityWarning, match="almost no power at the depth.*'moderated'"):
+        assert screen(frame, method)["reject"].sum() < 5
+    assert screen(frame, "moderated")["reject"][:20].sum() >= 15
+
+
 def test_yes_or_no_responses_are_not_taken_for_long_tailed_ones():
     frame = null_frame((30, 60), 500)
     assert not screen((frame > 0.8).assign(g=frame["g"]))["reject"].any()

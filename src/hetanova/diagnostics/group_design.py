@@ -64,10 +64,13 @@ class GroupDesign:
         every = np.arange(k) * 0.618034 % 1
         means = np.array([one, every if self.rank > 1 else one], float)
         found = wald(Moments(self.nobs, means, np.ones((2, k))), self.contrast).statistic
-        df = max(self.nobs.sum() - k, 1)
-        critical = scipy.special.fdtri(self.rank, df, 0.95)
-        wanted = scipy.special.ncfdtrinc(self.rank, df, 1 - REFERENCE_POWER, critical)
-        return means * np.sqrt(wanted / found)[:, None]
+        return means * np.sqrt(self.noncentrality(0.05) / found)[:, None]
+
+    def noncentrality(self, level: float) -> float:
+        """Give the noncentrality at which the classic F test has the reference power."""
+        df = max(self.nobs.sum() - len(self.nobs), 1)
+        critical = scipy.special.fdtri(self.rank, df, 1 - level)
+        return float(scipy.special.ncfdtrinc(self.rank, df, 1 - REFERENCE_POWER, critical))
 
 
 def variance_patterns(n_groups: int) -> tuple[Variances, Variances, Variances]:

@@ -6,13 +6,14 @@ common, and each is weighted by how much likelier it is there (importance sampli
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from hetanova.arrays import Array, Moments, Samples
+from hetanova.diagnostics.group_design import GroupDesign, null_moments
 from hetanova.diagnostics.skew import group_skews
 from hetanova.diagnostics.variances import log_variances
 from hetanova.inference.method import Method
@@ -33,8 +34,7 @@ _SKEWED_RUNS, _SKEWED_FEWEST_RUNS = 20_000, 1000
 _SKEWED_LARGE_GROUP = 60
 # These are L-skewnesses. A lognormal with the upper one has an ordinary skewness of about 25.
 _PLAIN, _MOST = 0.08, 0.62
-# Means this many SDs apart are a difference that any test should find.
-APART = 5
+_POWER_RUNS = 1000
 
 
 class Excess(NamedTuple):
@@ -89,26 +89,32 @@ def _test(
     """Given its mean and variance, a normal sample is any normal sample shifted and stretched."""
     data: Any = moments
     if method.needs_rows:
-        data = _rows_with(moments, lambda places, _: rng.standard_normal(places.shape))
+        data = _rows_with(moments, rng)
     if method.summarize is not None:
         data, _ = method.summarize(data, **options).standardized()
     return _pvalues(method, data, method.test_options(options))
 
 
-def far_apart_pvalue(method: Method, nobs: Array) -> float:
-    """Test unit variances, with every other mean `APART` higher and rows at the normal scores."""
-    data: Any = Moments(nobs[None], APART * (np.arange(len(nobs)) % 2.0)[None], nobs[None] ** 0)
-    if method.on_samples:
-        data = _rows_with(data, lambda places, sizes: scipy.special.ndtri((places + 0.5) / sizes))
-    return float(_pvalues(method, data, {})[0])
+def power_at(level: float, method: Method, nobs: Array) -> float:
+    """Give the power at differences that the classic test usually finds, with equal variances.
+
+    It is the mean over the design's two alternatives.
+    """
+    design = GroupDesign(nobs)
+    runs = int(np.clip(_NUMBERS / nobs.sum(), _FEWEST_RUNS, _POWER_RUNS))
+    scale = np.sqrt(design.noncentrality(level) / design.noncentrality(0.05))
+    sizes, means, variances = null_moments(design.nobs, np.ones(len(nobs)), runs, 0)
+    means = means + scale * design.alternatives[np.arange(runs) % 2]
+    moments = Moments(np.tile(sizes, (runs, 1)), means, variances)
+    return float((_test(method, moments, np.random.default_rng(0), {}) <= level).mean())
 
 
-def _rows_with(moments: Moments, shape: Callable[[Array, Array], Array]) -> Samples:
-    """Make rows that have these moments, from a function of their places and groups' sizes."""
+def _rows_with(moments: Moments, rng: np.random.Generator) -> Samples:
+    """Make normal rows that have these moments."""
     widths = moments.nobs.max(0).astype(int)
     sizes = np.repeat(moments.nobs, widths, axis=-1)
-    places = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths) + 0 * sizes
-    rows = Samples(np.where(places < sizes, shape(places, sizes), np.nan), widths)
+    places = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
+    rows = Samples(np.where(places < sizes, rng.standard_normal(sizes.shape), np.nan), widths)
     own = rows.group_moments()
     stretch = np.sqrt(moments.variances / np.where(own.variances > 0, own.variances, 1))
     values = (rows.values - rows.spread(own.means)) * rows.spread(stretch)

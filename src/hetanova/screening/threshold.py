@@ -12,15 +12,15 @@ from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.diagnostics.advice import is_blind
 from hetanova.diagnostics.rates import SMALL_GROUP
 from hetanova.diagnostics.tail_size import (
-    APART,
     TOO_OFTEN,
     Excess,
     excess_at,
-    far_apart_pvalue,
+    power_at,
     skewed_excess,
     skewed_shapes,
 )
 from hetanova.diagnostics.variances import shrunken_together
+from hetanova.diagnostics.wording import BLIND, POWERLESS, percent
 from hetanova.inference.method import Method
 from hetanova.inference.moderation import unlike_sizes
 from hetanova.oneway.methods import METHODS
@@ -28,8 +28,8 @@ from hetanova.oneway.methods import METHODS
 _MOST_DESIGNS, _MOST_KINDS = 1000, 4
 # Above this level, each row's own note says enough.
 _DEEP = 0.005
-# Another test is far better if its p-value is this many times as small.
-_FAR_BETTER, _MOST_FOR_BLIND = 3, 30
+# Power is checked only if no group is larger than this.
+_MOST_FOR_BLIND = 30
 _SKEWED = "The responses are skewed."
 _TRANSFORM = "If a transformation such as the logarithm suits them, screen that instead."
 
@@ -104,10 +104,17 @@ def _usual_sizes(typical: Sequence[Kind]) -> Array:
 def _safer(method: Method, typical: Sequence[Kind], level: float) -> str | None:
     """Name a test that holds its level at this depth, and is not nearly blind at the design."""
     nobs = np.maximum(_usual_sizes(typical), 2)
-    suits = not (method.moderates or unlike_sizes(nobs)[1]) and nobs.min() <= SMALL_GROUP
-    if suits and _normal_excess(level, METHODS["moderated"], typical, {}).ratio < TOO_OFTEN:
+    if not method.moderates and _holds("moderated", typical, level):
         return "moderated"
     return None if method.holds_in_far_tail or is_blind("profile", nobs) else "profile"
+
+
+def _holds(name: str, typical: Sequence[Kind], level: float) -> bool:
+    """Tell whether a test suits these groups, and holds its level at this depth."""
+    method, nobs = METHODS[name], np.maximum(_usual_sizes(typical), 2)
+    if method.moderates and (unlike_sizes(nobs)[1] or nobs.min() > SMALL_GROUP):
+        return False
+    return _normal_excess(level, method, typical, {}).ratio < TOO_OFTEN
 
 
 def _normal_excess(
@@ -135,18 +142,29 @@ def _liberal(method: Method, level: float, bound: str, ratio: float, advice: str
 
 
 def _blind(method: Method, typical: Sequence[Kind], level: float) -> Diagnostic | None:
-    """Say so if the method misses a huge difference at `level`, and Welch's safely does better."""
-    welch, nobs = METHODS["welch"], _usual_sizes(typical)
-    if method.batch or method is welch or nobs.min() < 2 or nobs.max() > _MOST_FOR_BLIND:
+    """Say so if the method is nearly blind at `level`, and another safely does far better."""
+    nobs = _usual_sizes(typical)
+    is_spared = method.name == "welch" and nobs.min() > SMALL_GROUP
+    if method.batch or is_spared or nobs.min() < 2 or nobs.max() > _MOST_FOR_BLIND:
         return None
-    own, other = (far_apart_pvalue(test, nobs) for test in (method, welch))
-    if not own > max(level, _FAR_BETTER * other):
+    own, classic = (power_at(level, test, nobs) for test in (method, METHODS["classic"]))
+    if own >= BLIND * classic:
         return None
-    if _is_excessive(_normal_excess(level, welch, typical, {})):
-        return None
-    text = (
-        f"{method.subject} has almost no power at the depth of this screen. It decides at p-values "
-        f"near {level:.1g}, where it can miss means that lie {APART} standard deviations apart. "
-        "With groups like these, method='welch' holds its level there and finds more."
+    stronger = (
+        name
+        for name in ("welch", "moderated")
+        if power_at(level, METHODS[name], nobs) >= max(2 * own, POWERLESS * classic)
+        and _holds(name, typical, level)
     )
-    return Diagnostic("low_power_at_depth", text, Severity.SEVERE, level=level)
+    if not (better := next(stronger, None)):
+        return None
+    is_powerless = own < POWERLESS * classic
+    text = (
+        f"{method.subject} {'has almost no' if is_powerless else 'loses much'} power at the depth "
+        f"of this screen. It decides at p-values near {level:.1g}, where it finds about "
+        f"{percent(own)} of the differences that the classic F test finds "
+        f"{percent(classic)} of the time, if the variances are equal. "
+        f"method={better!r} holds its level there and finds more."
+    )
+    severity = Severity.SEVERE if is_powerless else Severity.CAUTION
+    return Diagnostic("low_power_at_depth", text, severity, level=level, power=own, better=better)
