@@ -47,7 +47,9 @@ def test_it_holds_its_level_where_welchs_test_does_not(nobs):
 
 def test_where_nothing_holds_it_takes_the_closest_and_says_so():
     method, note = auto_method(np.array([2, 20, 20]))
-    assert note.severity == Severity.CAUTION
+    assert rates((2, 20, 20), method.name, [3, 2, 1])[method.name] > 0.1
+    assert note.severity == Severity.SEVERE
+    assert rates((2, 20, 20), note.figures["better"], [4, 1, 1]).item() < 0.075
     worst = rates((2, 20, 20), method.name, [4, 1, 1], runs=40_000)[method.name]
     assert note.figures["size"] == pytest.approx(worst, rel=0.15)
     assert rates((2, 20, 20), "auto")["auto"] < 0.075
@@ -100,6 +102,27 @@ def test_pairs_among_eight_triplicates_are_told_of_a_procedure_with_power():
         assert auto_procedure(np.full(8, n), np.eye(8), *np.triu_indices(8, 1))[0] == chosen
 
 
+def test_the_choice_for_pairs_among_six_triplicates_is_not_nearly_blind():
+    """One group is 2.87 SDs off, which Tukey's test finds in over half of its pairs."""
+
+    def found(method):
+        frames = (draw((3,) * 6, seed) for seed in range(12))
+        shifted = (frame.assign(y0=frame["y0"] + 2.87 * (frame["g"] == 0)) for frame in frames)
+        tables = (frame.hetanova.pairwise("y0", "g", method).summary_frame() for frame in shifted)
+        return sum(table["reject"].sum() for table in tables)
+
+    assert found("auto") > 0.6 * found("tukey")
+
+
+def test_advice_on_one_pair_says_where_to_take_it():
+    """`ttest` has no method=."""
+    frame = draw((3, 10))
+    frame["y0"] *= np.where(frame["g"] == 0, 5, 1)
+    (note,) = with_code(frame.hetanova.ttest("y0", "g").notes, "liberal")
+    assert "pairwise()" in note
+    assert not frame.hetanova.pairwise("y0", "g", method=note.figures["better"]).notes
+
+
 def test_each_response_of_a_screen_gets_the_test_that_it_would_alone():
     frame = draw((6,) * 6, columns=40)
     frame.iloc[::2, :3] = np.nan
@@ -134,6 +157,18 @@ def test_plans_and_comparisons_take_auto():
 def test_a_power_that_rests_on_a_liberal_test_warns():
     with pytest.warns(ha.ReliabilityWarning, match="overstated"):
         ha.power(3, sds=1, means=np.arange(20) / 10, n_runs=1000)
+
+
+@pytest.mark.parametrize(("k", "code"), [(4, "better_test"), (12, "power_overstated")])
+def test_a_plan_names_a_better_test_with_its_power(k, code):
+    means = np.eye(k)[0] * 2.8
+    plan = ha.power(3, sds=1, means=means, n_runs=4000)
+    (note,) = with_code(plan.notes, code)
+    other = ha.power(3, sds=1, means=means, n_runs=4000, method=note.figures["better"])
+    assert f"{other.power:.1%}" in note
+    assert other.actual_size < 0.06
+    assert other.power > (plan.power + 0.1 if k == 4 else 0.45)
+    assert not ha.power(10, sds=1, means=means[:4] / 2, n_runs=1000).notes
 
 
 def test_a_screen_takes_a_group_that_varies_only_by_rounding_as_constant():

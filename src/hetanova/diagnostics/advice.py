@@ -50,7 +50,7 @@ def auto_method(nobs: Array, contrast: Contrast | None = None) -> tuple[Method, 
     return METHODS[name], note
 
 
-_WELCH_HOLDS = wording.chosen("welch", "welch", 0.05, 0.05)
+_WELCH_HOLDS = wording.chosen("welch", "welch")
 
 
 @lru_cache(maxsize=4096)
@@ -59,7 +59,9 @@ def _auto(design: GroupDesign) -> tuple[str, Diagnostic]:
     if design.nobs.min() < 2 or len(design.nobs) < 2:
         return "welch", _WELCH_HOLDS
     others = _AUTO_FOR_ALL if design.contrast is None else _AUTO_FOR_TERMS
-    return _judge(design).choose("welch", others)
+    return _judge(design).choose(
+        "welch", others, ["profile"] * (len(design.nobs) <= _MOST_CELLS_FOR_PROFILE)
+    )
 
 
 def auto_batches(nobs: Array) -> Iterator[tuple[Method, Diagnostic, Array]]:
@@ -188,7 +190,7 @@ def _notes(
         better = judge.first_sound(others, variances)
         words = advice(better)
         if name == "welch" and better != AUTO and AUTO in others:
-            words += " Among the published tests, 'auto' takes the one that comes closest."
+            words += f" Among the published tests, {wording.AUTO_IS_CLOSEST}"
         notes += wording.liberal(
             method.subject,
             size,

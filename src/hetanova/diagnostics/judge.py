@@ -12,7 +12,6 @@ from hetanova.diagnostics.wording import (
     EQUAL_VARIANCES,
     LIKE_VARIANCES,
     MARGIN,
-    POWERLESS,
     chosen,
 )
 
@@ -67,10 +66,13 @@ class Judge(NamedTuple):
         better = self.first_sound(others, variances, max(kept + _WORTHWHILE, BLIND))
         return better if better or kept < BLIND else None
 
-    def choose(self, default: str, others: Sequence[str]) -> tuple[str, Diagnostic]:
+    def choose(
+        self, default: str, others: Sequence[str], unpublished: Sequence[str] = ()
+    ) -> tuple[str, Diagnostic]:
         """Apply the rule of "auto": the default, or the first that holds its level, or the closest.
 
         It tries fixed variances. The observed ones would favour a test just when it is misled.
+        If the choice is liberal at ordinary variances, the note names a sound `unpublished` one.
         """
         cases = variance_patterns(self.n_groups)
 
@@ -78,9 +80,8 @@ class Judge(NamedTuple):
             return [self.size(name, variances) for variances in cases]
 
         def distance(name: str) -> float:
-            # Having next to no power is as bad as being twice as liberal, and little a third.
-            kept = self.kept_power(name)
-            penalty = 2 if kept < POWERLESS else 4 / 3 if kept < _AUTO_KEEPS else 1
+            # Too little power counts in proportion, up to as much as being twice as liberal.
+            penalty = max(_AUTO_KEEPS / max(self.kept_power(name), _AUTO_KEEPS / 2), 1)
             return sum(max(size, 0.05) for size in sizes(name)) * penalty
 
         name = default
@@ -91,4 +92,5 @@ class Judge(NamedTuple):
         # The default's first failure is reason enough, and spares the other simulations.
         failures = (self.size(default, variances) for variances in cases)
         failure = next(filter(severity_of_size, failures), 0.05)
-        return name, chosen(name, default, failure, max(sizes(name)))
+        better = "" if self._holds(name, cases[:-1]) else self.first_sound(unpublished, cases[0])
+        return name, chosen(name, default, failure, sizes(name), better)

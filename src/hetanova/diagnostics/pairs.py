@@ -33,7 +33,7 @@ def auto_procedure(
     """Choose the procedure from the group sizes, and say what was chosen."""
     design = FamilyDesign.of(nobs, rows, first, second, sides)[0]
     if min(design.tested_sizes) < 2:
-        return _DEFAULT, wording.chosen(_DEFAULT, _DEFAULT, 0.05, 0.05)
+        return _DEFAULT, wording.chosen(_DEFAULT, _DEFAULT)
     return _judge(design).choose(_DEFAULT, _usable(_OTHERS, nobs, barred))
 
 
@@ -94,7 +94,10 @@ def _notes(
         if offered is None:
             return {"advice": wording.NEED_VARIANCES}
         if not (better := others.first_sound(offered, variances)):
-            return {"advice": wording.NONE_BETTER}
+            is_changed = name == _DEFAULT and others.choose(name, offered)[0] != name
+            return {"advice": wording.NONE_BETTER + f" {wording.AUTO_IS_CLOSEST}" * is_changed}
+        if design.n_pairs == 1:
+            return {"better": better, "advice": "Name it as the method= of pairwise()."}
         if name == _DEFAULT and others.choose(name, offered)[0] == better:
             return {"better": better, "advice": "It is what 'auto' chooses."}
         return {"better": better, "advice": "It compares means." * (name in pair_rates.OF_RANKS)}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
 
 # A size that is simulated or rests on estimated variances may be this much too low.
@@ -13,6 +15,7 @@ BLIND, POWERLESS = 0.5, 0.25
 EQUAL_VARIANCES = "if the variances are equal"
 LIKE_VARIANCES = "if the variances are as these data suggest"
 NONE_BETTER = "No other test both holds its level and has power with groups this small."
+AUTO_IS_CLOSEST = "'auto' takes the one that comes closest."
 NEED_VARIANCES = "The tests that do better need a variance in every group."
 
 
@@ -88,18 +91,31 @@ def low_power(
     )
 
 
-def chosen(name: str, default: str, default_size: float, size: float) -> Diagnostic:
-    """Say what "auto" chose. The sizes are the largest at the variances that it tries."""
+def chosen(
+    name: str,
+    default: str,
+    default_size: float = 0.05,
+    sizes: Sequence[float] = (0.05,),
+    better: str = "",
+) -> Diagnostic:
+    """Say what "auto" chose. `sizes` are that test's at the variances tried, the extreme one last.
+
+    The extreme alone does not make it severe, or most designs with groups of two would warn.
+    """
+    size = max(sizes)
     text = f"'auto' chose {name!r} from the group sizes"
     if name != default:
         text += (
             f", at which {default!r} can reject about {percent(default_size)} of true hypotheses"
         )
     text += "."
-    if is_liberal := bool(severity_of_size(size)):
+    severity = min(severity_of_size(size), Severity.CAUTION)
+    if severity:
         text += (
-            " None of its choices holds its level at all variances there. This one comes closest, "
-            f"and can reject about {percent(size)}."
+            " None of its choices both holds its level at all variances and keeps its power there. "
+            f"This one does best on the whole, but at worst it rejects about {percent(size)}."
         )
-    severity = Severity.CAUTION if is_liberal else Severity.INFO
-    return Diagnostic("auto", text, severity, method=name, size=float(size))
+    if better:
+        text += f" {better!r} holds its level better."
+    severity = max([severity, *map(severity_of_size, sizes[:-1])])
+    return Diagnostic("auto", text, severity, method=name, size=float(size), better=better or None)

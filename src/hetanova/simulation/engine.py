@@ -156,6 +156,11 @@ class Simulator:
         self.n_jobs = -1 if all_cores else as_count("n_jobs", n_jobs)
         self.entropy = generator(rng).integers(2**32, size=4).tolist()
 
+    @property
+    def contrast(self) -> Contrast | None:
+        """The contrast that is tested, or None for equal means."""
+        return self.hypothesis.contrast if self.hypothesis else None
+
     def only(self, methods: Sequence[Method]) -> Self:
         """Keep some of the methods. Each still meets the random numbers that it would have."""
         fewer = copy.copy(self)

@@ -14,10 +14,12 @@ import scipy
 
 from hetanova.arguments import Seed, as_count, check_fraction
 from hetanova.arrays import Moments
-from hetanova.diagnostic import entry_point
-from hetanova.diagnostics.advice import auto_method, methods_named
+from hetanova.diagnostic import entry_point, severity_of_size
+from hetanova.diagnostics.advice import auto_method, hypothesis_notes, methods_named
 from hetanova.errors import HetanovaError
+from hetanova.inference.method import AUTO
 from hetanova.inference.wald import wald
+from hetanova.oneway.methods import METHODS
 from hetanova.progress import progress_bar
 from hetanova.simulation.engine import MOST_ADDED_RUNS, Rates, Simulator
 from hetanova.simulation.population import Population
@@ -28,6 +30,7 @@ from hetanova.simulation.study import Study, holds, numbers_text, read_study
 _CURVE_MULTIPLES = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 1.25, 1.5, 2])
 _MOST_SIMULATED_ROWS = 50_000
 _MOST_ROWS = 1e12
+_WORTHWHILE_POWER = 0.1
 
 
 @entry_point
@@ -309,9 +312,11 @@ def _plan(
     # Runs that the user did not ask for may take a hundredth of the limit on work.
     too_many = null_runs > MOST_ADDED_RUNS or simulator.obstacle(null, 100 * null_runs)
     size = np.nan if null_runs > n_runs and too_many else simulator.rates(null, null_runs).rate[0]
-    if (name := simulator.methods[0].name) == "auto":
-        contrast = simulator.hypothesis.contrast if simulator.hypothesis else None
-        name, facts = auto_method(population.nobs, contrast)[0].name, facts | {"Chosen by": "auto"}
+    if (name := simulator.methods[0].name) == AUTO:
+        name = auto_method(population.nobs, simulator.contrast)[0].name
+        facts = facts | {"Chosen by": AUTO}
+    if not np.isnan(size):
+        facts = facts | _better_test(simulator, name, population, found.rate[0], size, n_runs)
     return PowerResult(
         method=name,
         nobs=tuple(population.nobs.astype(int).tolist()),
@@ -322,3 +327,24 @@ def _plan(
         _curve=pd.DataFrame.from_dict(rows, "index").sort_index().rename_axis("nobs"),
         _facts=facts | {"Runs": found_runs, "Undefined share": float(found.undefined[0]) or None},
     )
+
+
+def _better_test(
+    simulator: Simulator, name: str, population: Population, power: float, size: float, n_runs: int
+) -> dict[str, Any]:
+    """Try the test that a fit's notes would name. Keep it if it does better on this population."""
+    method, alpha, hypothesis = METHODS[name], simulator.alpha, simulator.hypothesis
+    if method.needs_rows or population.shape is not None or alpha < 0.01:
+        return {}
+    moments = Moments(population.nobs, population.means, population.variances)
+    notes = hypothesis_notes(method, moments, simulator.contrast, pvalue=1)
+    if not (better := next(filter(None, (note.figures["better"] for note in notes)), None)):
+        return {}
+    (test,) = methods_named(better)
+    other = simulator.only([hypothesis.put_to(test) if hypothesis else test])
+    null = replace(population, means=0 * population.means)
+    other_power, other_size = (other.rates(case, n_runs).rate[0] for case in (population, null))
+    is_needed = severity_of_size(size, alpha) or other_power >= power + _WORTHWHILE_POWER
+    if not is_needed or severity_of_size(other_size, alpha):
+        return {}
+    return {"Better test": better, "Its power": float(other_power)}

@@ -53,6 +53,12 @@ def plan_notes(
         notes.append(Diagnostic("auto_in_plan", text, method=method))
     runs = facts.get("Runs", 10_000) * max(1, 0.01 / alpha)
     is_beyond_chance = actual_size > alpha + 3 * math.sqrt(alpha / runs)
+    advice = ""
+    if better := facts.get("Better test"):
+        advice = (
+            f"method={better!r} holds its level at this design, and has a power of "
+            f"{_share(facts['Its power'])}."
+        )
     if math.isnan(actual_size):
         text = (
             f"The actual size was not measured, because a level of {alpha:g} takes too many runs. "
@@ -64,9 +70,14 @@ def plan_notes(
         text = (
             f"At this design {method!r} rejects in {_share(actual_size)} of experiments when the "
             f"means obey the hypothesis, not {apa.percent(alpha)}, so its power is overstated. "
-            "simulate() compares the sizes of all tests."
+            f"{advice or 'simulate() compares the sizes of all tests.'}"
         )
-        notes.append(Diagnostic("power_overstated", text, severity, size=actual_size))
+        notes.append(
+            Diagnostic("power_overstated", text, severity, size=actual_size, better=better)
+        )
+    elif better:
+        text = f"Another test does better than {method!r} with groups this small: {advice}"
+        notes.append(Diagnostic("better_test", text, better=better))
     if undefined := facts.get("Undefined share"):
         text = (
             f"The test was undefined in {_share(undefined)} of the experiments, which count as "
