@@ -232,3 +232,10 @@ def test_totals_are_not_silently_analysed():
         ha.anova_oneway(wide.assign(Total=wide.sum(axis=1)))
     with pytest.warns(ha.HetanovaWarning, match="last row .* holds their totals"):
         ha.anova_oneway(pd.concat([wide, wide.sum().to_frame().T]))
+
+
+def test_a_method_given_to_a_named_test_is_sent_to_anova():
+    frame = pd.DataFrame({"y": [1, 2, 4, 5, 7, 9], "g": list("aaabbb")})
+    with pytest.raises(TypeError, match=r'df.hetanova.anova\("y", "g", "auto"\)'):
+        frame.hetanova.welch("y", "g", method="auto")
+    assert 0 < frame.hetanova.anova("y", "g", "auto").pvalue < 1

@@ -101,6 +101,10 @@ def _right_method_call(
     if len(given) > len(positional) and positional == ["response", "group"]:
         given = [given[0], list(given[1:])]
     values, strays = dict(zip(positional, given, strict=False)), []
+    if "method" in keywords.keys() - parameters and required == ["response", "group"]:
+        columns = [(values | keywords).get(n, f"<{n}>") for n in required]
+        call = ", ".join(map(shown, [*columns, keywords["method"]]))
+        return f"To choose a test by name, write df.hetanova.anova({call})."
     for key, value in keywords.items():
         ours = [n for n in parameters if n == key or key in _OTHER_NAMES.get(n, ())]
         if ours := [key] if key in parameters else ours or nearest(key, parameters):
