@@ -52,8 +52,14 @@ def speed(rng):
         df = frame([rows // 5] * 5, [1, 2, 3, 4, 5], rng)
         for name, task in TASKS.items():
             compare_times(
-                f"{name}, {rows:,} rows", task, our_sm, their_sm, df, 2 + 4 * (rows < 999)
+                f"{name}, {rows:,} rows", task, our_sm, their_sm, df, 12 if rows < 999 else 2
             )
+    blocks = frame([1000] * 3, [1, 2, 3], rng).assign(b=np.tile(np.arange(1000), 3).astype(str))
+
+    def table(sm, df):
+        return sm.stats.anova_lm(sm.formula.ols("y ~ g + b", df).fit(), typ=2)
+
+    compare_times("three treatments in 1,000 blocks", table, our_sm, their_sm, blocks, 2)
     wide = rng.normal(size=(20_000, 61))
 
     def predict(sm, x):
