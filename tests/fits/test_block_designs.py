@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.anova import anova_lm
 
 import hetanova as ha
+import hetanova.statsmodels.api as mirror
 from hetanova.design import absorption
 from hetanova.diagnostic import with_code
 from hetanova.diagnostics.linear_simulation import DenseModel
+from hetanova.statsmodels.formula.api import ols as mirror_ols
 from support import ROOT
 
 NUMBERS = ["statistic", "df_num", "df_denom", "pvalue"]
@@ -170,10 +172,9 @@ def test_neither_the_coding_nor_the_order_of_the_terms_matters(seed, shape):
 
 @pytest.mark.parametrize("shape", [(4, 4), (3, 14)])
 def test_the_mirror_finds_the_blocks_in_a_bare_design_matrix(shape):
-    from hetanova.statsmodels.api import OLS
-
     frame = blocks(*shape, [4] + [1] * (shape[0] - 1))
-    found, res = OLS(frame.y, smf.ols(BLOCKS, frame).exog).fit(), frame.hetanova.fit(BLOCKS)
+    found = mirror.OLS(frame.y, smf.ols(BLOCKS, frame).exog).fit()
+    res = frame.hetanova.fit(BLOCKS)
     assert_allclose([found.bse, found.pvalues], [res.bse, res.pvalues])
 
 
@@ -323,3 +324,11 @@ def test_an_old_file_keeps_its_omnibus_and_says_that_the_rest_is_retested():
         for notes in res.omnibus.notes, res.pairwise(term="Var").notes:
             assert len(with_code(notes, "retested")) == 1
     assert not with_code(pickle.loads(pickle.dumps(new)).omnibus.notes, "retested")
+
+
+def test_a_very_variable_level_is_found_in_a_factorial_and_in_the_mirror():
+    frame = blocks(6, 4, [30, 1, 1, 1, 1, 1]).eval("a = t // 2").eval("c = t % 2")
+    table = frame.hetanova.fit("y ~ C(a) * C(c) + C(b)").anova_table()
+    assert "The level 0 of a with 0 of c varies" in table.note["C(a):C(c)"]
+    printed = " ".join(str(mirror.stats.anova_lm(mirror_ols(BLOCKS, frame).fit(), typ=2)).split())
+    assert "varies far more than the rest" in printed

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hetanova.arguments import listing
@@ -60,12 +60,13 @@ def borrowed_variance(rows: str) -> Diagnostic:
     return Diagnostic("borrowed_variance", text, Severity.CAUTION)
 
 
-def noisy_level(factor: Any, level: Any) -> Diagnostic:
-    """Name a level of few rows that varies far more than the others."""
+def noisy_level(labels: Mapping[Any, Any]) -> Diagnostic:
+    """Name a level of few rows that varies far more than the rest. A bare matrix has no labels."""
+    named = " with ".join(f"{level!r} of {factor}" for factor, level in labels.items())
     text = (
-        f"The level {level!r} of {factor} varies far more than the rest, and has too few rows for "
-        "this test to allow for that in full. Results that involve it can have p-values that are "
-        "too small and intervals that are too narrow. Check its values for an outlier."
+        f"{f'The level {named}' if named else 'One level'} varies far more than the rest, and has "
+        "too few rows for this test to allow for that in full. Results that involve it can have "
+        "p-values that are too small and intervals that are too narrow. Check it for an outlier."
     )
     return Diagnostic("noisy_level", text, Severity.CAUTION)
 

@@ -134,27 +134,27 @@ class LinearModels(KeptColumns):
             name = "kenward_roger" if method == "auto" else name
         elif self.design.is_in_blocks:
             name = "anova_type"
-        elif method == "auto" and (term := self._crowded_term()):
+        elif method == "auto" and self._crowds_welch():
             name = "anova_type"
-            reason = f", at which 'welch' rejects true hypotheses about {term} too often"
+            reason = ", at which 'welch' is liberal when it compares many levels at once"
         text = f"'auto' chose {name!r} from the design{reason}."
         return name, [Diagnostic("auto", text, method=name)] * (method == "auto")
 
-    def _crowded_term(self) -> str | None:
-        """Name a term whose Welch test misses its level, if the ANOVA-type test comes closer."""
+    def _crowds_welch(self) -> bool:
+        """Tell whether a term's Welch test misses its level, and the ANOVA-type one less so."""
         design, nobs = self.design, self.dataset.products.nobs
         # Among so many groups, Welch's test needs more rows in each than the root of their number.
         if design.absorbed is not None and self.dataset.nobs < len(design.names) ** 1.5:
-            return design.terms[design.absorbed.term].name
+            return True
         fitted = self.get(Sandwich, "welch")
         if not fitted.model.ols.ssr or nobs.min() > _AMPLE_ROWS * len(nobs) ** 0.5:
-            return None
-        for name, term in design.term_hypotheses(3 if self.span.is_full else 2).items():
-            if not term.obstacle and len(term.matrix) > 1:
-                rows = fitted.model.orthonormal(self.on_kept(term.matrix)).rows
-                if self.assess(fitted, rows).needs_anova_type():
-                    return name
-        return None
+            return False
+        terms = design.term_hypotheses(3 if self.span.is_full else 2).values()
+        wanted = [self.on_kept(t.matrix) for t in terms if not t.obstacle and len(t.matrix) > 1]
+        return any(
+            self.assess(fitted, fitted.model.orthonormal(rows).rows).needs_anova_type()
+            for rows in wanted
+        )
 
     def assess(self, fitted: FittedModel, rows: Array) -> Assessment:
         """Set up the judging of a hypothesis' tests."""

@@ -170,12 +170,14 @@ class LinearRegression(CoefficientRegression):
 
     @cached_property
     def noisy_levels(self) -> list[tuple[Array, Diagnostic]]:
-        """Each factor's level of few rows that varies far more than the rest, as a row of G."""
+        """Each term's level of few rows that varies far more than the rest, as a row of G."""
         model, grouping, found = self.fitted.model, self.design.grouping, []
-        for position, name in enumerate(grouping.names):
-            levels, labels = grouping.used(position)
+        for levels in self.design.partitions:
             if (noisy := noisy_level(model.ols, levels, model.products.nobs)) is not None:
-                found.append((noisy[1], wording.noisy_level(name, labels[noisy[0]])))
+                codes = grouping.cells[levels == noisy[0]].T
+                shared = zip(grouping.factors, codes, strict=True)
+                labels = {f.name: f.levels[own[0]] for f, own in shared if not np.ptp(own)}
+                found.append((noisy[1], wording.noisy_level(labels)))
         return found
 
     def _uneven_spread(self, rows: Rows) -> list[Diagnostic]:
