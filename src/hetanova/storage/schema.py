@@ -120,6 +120,9 @@ FIELDS = {
         "meat working cells z high weights squares thin_cells thin_z overlap pooled_error"
     ),
     "maximum": _keys("variances at_zero converged"),
+    # "constant" is absent before format 3, and is then None.
+    "reml_model": _keys("kind products pool_thin groups maximum constant"),
+    "sandwich_model": _keys("kind products pool_thin digest"),
     "products": _keys("nobs origin means roots"),
     "matrix": _keys("coding source"),
     "columns": _keys("codings source names widths"),
