@@ -3,7 +3,7 @@
 Every tenth design is fitted again with its rows shuffled and its response shifted and rescaled,
 and with its times and covariate shifted and rescaled. It takes about eight minutes.
 
-    python benchmarks/validity/mixed_convergence.py [designs] [first seed]
+    python benchmarks/validity/mixed_convergence.py [designs] [first seed] [step between seeds]
 """
 
 import sys
@@ -70,14 +70,14 @@ def tests_of(frame, formula, arguments):
     except ha.HetanovaError:
         return None, []
     table = res.anova_table()[["statistic", "df_denom", "pvalue"]].to_numpy()
-    return table, [note.code for note in res.omnibus.notes if hasattr(note, "code")]
+    return table, [note.code for note in res.omnibus.notes]
 
 
-def main(n_designs=10_000, first=0):
+def main(n_designs=10_000, first=0, step=1):
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", ha.HetanovaWarning)
     counts, largest = defaultdict(Counter), 0.0
-    for seed in range(first, first + n_designs):
+    for seed in range(first, first + n_designs * step, step):
         kind, frame, *model = design(seed)
         table, codes = tests_of(frame, *model)
         found = {"designs": True, "refused": table is None}

@@ -130,6 +130,18 @@ def test_order_shift_and_scale_change_no_test(model, shift, scale):
     np.testing.assert_allclose(figures(again), figures(res), 1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_decide_a_test_with_a_residual_variance_at_zero(seed):
+    y = [-2.2815529, 0.4168875, -0.1573505, 0.7254316, 0.1802819, 0.4261812, -0.5073064]
+    columns = {"unit": [*"000111111"], "b": [*"011000111"], "c": [*"012012012"]}
+    frame = pd.DataFrame(columns | {"y": [*y, 3.5959054, 1.2274368]})
+    moved = frame.sample(frac=1, random_state=seed).assign(y=lambda d: d["y"] / 7 - seed)
+    res = moved.hetanova.fit("y ~ b * c + (1 | unit/b)", variance_by="c")
+    assert res.variances.loc["residual | c=0", "variance"] == 0
+    # The formulas of dense_mixed.py, in 60 digits, at that variance's limit of zero.
+    assert res.anova_table().loc["b", "statistic"] == pytest.approx(0.1591378, 1e-4)
+
+
 def test_follow_ups_agree_with_each_other(model):
     frame, _, _, res = model
     term = res.anova_table().index[0]
@@ -138,7 +150,7 @@ def test_follow_ups_agree_with_each_other(model):
     assert first.statistic == pytest.approx(pairs["statistic"].iloc[0] ** 2)
     assert first.df_denom == pytest.approx(pairs["df"].iloc[0])
     assert pairs["estimate"].iloc[0] == pytest.approx(np.diff(means.iloc[:2, 0])[0])
-    assert len(res.pairwise(term=term).letters()) == len(means)
+    assert len(res.pairwise(term=term).means()["letters"]) == len(means)
     for typ in 1, 2:
         np.testing.assert_allclose(figures(res, typ)[:, 1], figures(res)[:, 1])
     np.testing.assert_allclose(res.predict(frame), res.fittedvalues)

@@ -12,7 +12,7 @@ from hetanova.arrays import Array
 from hetanova.errors import NotApplicableError
 from hetanova.mixed.likelihood import Derivatives, Point, differentiate, evaluate, inflations
 from hetanova.mixed.patterns import Patterns
-from hetanova.mixed.structures import Chart, Structure, Variances
+from hetanova.mixed.structures import ZERO, Chart, Structure, Variances
 from hetanova.progress import advance, progress_bar
 
 MAX_STEPS = 200
@@ -255,13 +255,26 @@ class RestrictedLikelihood:
                 best, converged = other, True
         return best, converged
 
+    def _off_the_floor(self, local: _Local) -> _Local:
+        """Raise residual variances at zero to the most that still counts as zero.
+
+        The information of such a variance is a difference of terms in 1 / variance**2, so rounding
+        spoils it at the floor. The tests are smooth there, and hardly feel the step.
+        """
+        phi, own = local.point.phi.copy(), self._own[-1]
+        if isinstance(self.structures[-1], Variances):
+            phi[own] = np.maximum(phi[own], ZERO * local.errors[self._steps[-1]])
+        return local if (phi == local.point.phi).all() else self._first(phi)
+
     def solve(self) -> Solution:
         """Maximize, and gather what the tests need."""
         with progress_bar(None, "steps"):
-            local, converged = self._maximize()
+            best, converged = self._maximize()
+            local = self._off_the_floor(best)
         point, directions, found, errors = local
+        phi = best.point.phi
         at_bound = np.concatenate(
-            [part.at_bound(point.phi[own], errors[steps]) for part, own, steps in self._each()]
+            [part.at_bound(phi[own], best.errors[steps]) for part, own, steps in self._each()]
         )
         # A variance at zero stays in the expected information, as in pbkrtest. The observed
         # curvature tells nothing at a maximum on the boundary.
@@ -286,10 +299,10 @@ class RestrictedLikelihood:
             inflations=adjusted,
             observable=observable,
             unit=float(self.unit),
-            phi=point.phi,
+            phi=phi,
             phi_cov=directions @ ws[0] @ directions.T,
             at_bound=at_bound,
-            llf=float(-(constant + point.deviance) / 2),
+            llf=float(-(constant + best.point.deviance) / 2),
             df_resid=self.df_resid,
             converged=bool(converged),
             understatement=float(np.sqrt(ratio)),

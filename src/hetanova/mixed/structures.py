@@ -17,7 +17,7 @@ from hetanova.arrays import Array
 # A residual variance stays this many standard errors above zero, so that V can be inverted.
 _FLOOR = 3e-6
 # A variance within this many standard errors of zero is reported as zero.
-_ZERO = 1e-4
+ZERO = 1e-4
 # What is left of a variance that a scoring step would have made negative.
 _SHRINK = 0.05
 
@@ -84,7 +84,7 @@ class Variances:
 
     def at_bound(self, phi: Array, errors: Array) -> Array:
         """Mark those at zero."""
-        return phi < _ZERO * errors
+        return phi < ZERO * errors
 
 
 class CovarianceMatrix:
@@ -150,7 +150,7 @@ class CovarianceMatrix:
     def at_bound(self, phi: Array, errors: Array) -> Array:
         """Mark all, if the matrix is singular."""
         variances = self._axes(phi)[0] ** 2
-        return np.full(self.size, (variances < _ZERO * errors[self._is_diagonal]).any())
+        return np.full(self.size, (variances < ZERO * errors[self._is_diagonal]).any())
 
 
 class Autoregressive:
