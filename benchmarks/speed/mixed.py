@@ -1,9 +1,9 @@
 """Mixed models with their Kenward-Roger table, against statsmodels' MixedLM and R's mmrm.
 
 Subjects have five visits, of which a tenth are missing. Times are of the processor. Name an Rscript
-that has mmrm to time that too. It takes about three minutes.
+that has mmrm to time that too. It takes about three minutes, and --quick runs the smallest sizes.
 
-    python benchmarks/speed/mixed.py [Rscript]
+    python benchmarks/speed/mixed.py [Rscript] [--quick]
 """
 
 import subprocess
@@ -84,9 +84,9 @@ def mmrm(rscript, frame):
         return map(float, subprocess.check_output([rscript, script, data]).split())
 
 
-def main(rscript=None):
+def main(rscript=None, *, quick=False):
     warnings.simplefilter("ignore")
-    for n_subjects in 200, 2000, 20_000:
+    for n_subjects in [200] if quick else [200, 2000, 20_000]:
         frame = trial(n_subjects)
         intercept = partial(table, frame, "y ~ base + arm * visit + (1 | id)")
         times = cpu_seconds(intercept), cpu_seconds(partial(mixedlm, frame), 1 + (n_subjects < 999))
@@ -102,20 +102,16 @@ def main(rscript=None):
 
     others = {
         "A slope, with each subject's own times": (frame, "y ~ arm * t + (1 + t | id)"),
-        "20,000 subjects within 20 sites": (frame, "y ~ arm * visit + (1 | site/id)"),
-        "20 clusters of 4,500 rows": (frame, "y ~ base + arm * visit + (1 | site)"),
-        "100 subjects crossed with 100 items": (
-            crossed(100, 100),
-            "y ~ arm + (1 | id) + (1 | item)",
-        ),
-        "1,900 crossed with 100, the limit": (
-            crossed(1900, 100),
-            "y ~ arm + (1 | id) + (1 | item)",
-        ),
+        f"{n_subjects:,} subjects within 20 sites": (frame, "y ~ arm * visit + (1 | site/id)"),
+        f"20 clusters of {len(frame) // 20:,} rows": (frame, "y ~ base + arm * visit + (1 | site)"),
     }
+    # 1,900 subjects and 100 items are the most that may be crossed.
+    for count in [100] if quick else [100, 1900]:
+        given = crossed(count, 100), "y ~ arm + (1 | id) + (1 | item)"
+        others[f"{count:,} subjects crossed with 100 items"] = given
     for task, given in others.items():
         print(f"{task}: {cpu_seconds(partial(table, *given), 1):.2f} s", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*(word for word in sys.argv[1:] if word != "--quick"), quick="--quick" in sys.argv)
