@@ -95,7 +95,7 @@ def test_a_mistyped_id_warns():
         (RATS, "weight ~ dose * (1 | litter)", {}, "added to the others"),
         (RATS, "weight ~ dose + (1 | litter // 2)", {}, "are columns"),
         (RATS, "weight ~ dose + (1 | liter)", {}, "'litter'"),
-        (RATS, "weight ~ dose + C(litter) + (1 | litter)", {}, "take it out there"),
+        (RATS, "weight ~ dose + C(litter) + (1 | litter)", {}, "out of the fixed terms"),
         (RATS.query("litter in (1, 11, 21)"), LITTERS, {}, "not replicated"),
         (RATS.query("litter == 1"), "weight ~ sex + (1 | litter)", {}, "one unit only"),
         (RATS.drop_duplicates("litter"), LITTERS, {}, "Each litter has one row"),
@@ -147,6 +147,30 @@ def test_ar1_orders_text_by_its_number_and_notes_uneven_steps():
     assert text.hetanova.fit(GROWTH, **arguments).fvalue == pytest.approx(res.fvalue)
 
 
+def test_ar1_notes_uneven_dates_but_takes_months_as_even():
+    for dates, is_uneven in ("01-01 02-01 03-01 04-01", False), ("01-01 01-02 01-09 04-01", True):
+        days = dict(
+            zip([6, 12, 18, 21], pd.to_datetime([f"2021-{d}" for d in dates.split()]), strict=True)
+        )
+        frame = CHICKS.assign(day=CHICKS["day"].map(days))
+        (note,) = noted(frame.hetanova.fit(GROWTH, **WITHIN, covariance="ar1"), "ar1_steps")
+        assert "'2021-01-01'" in note
+        assert ("not evenly" in note) == is_uneven
+
+
+def test_a_baseline_that_only_some_of_a_subjects_rows_have_is_named():
+    def fit(frame):
+        return frame.hetanova.repeated("weight", **WITHIN, missing="keep", covariates="hatched")
+
+    one_gap = CHICKS.assign(hatched=CHICKS["hatched"].mask(CHICKS.index == 1))
+    assert noted(fit(one_gap), "unfilled_rows")[0].figures == {"n_dropped": 1}
+    df = CHICKS.assign(hatched=CHICKS["hatched"].where(CHICKS["day"] == 6))
+    with pytest.raises(ha.HetanovaError, match="they lack 'hatched'") as caught:
+        fit(df)
+    exec(re.search(r"fill it in: (.*)\.", str(caught.value))[1], {"df": df})
+    assert fit(df).fvalue == pytest.approx(fit(CHICKS).fvalue)
+
+
 def test_crossed_terms_have_a_limit(monkeypatch):
     monkeypatch.setattr(patterns, "MAX_BLOCK_ROWS", 30)
     rng = np.random.default_rng(0)
@@ -184,6 +208,49 @@ def test_ids_that_restart_in_each_group_point_to_the_missing_term():
     with pytest.warns(ha.ReliabilityWarning, match=r"Add \(1 \| litter:dose\)"):
         frame.hetanova.fit(LITTERS)
     assert not noted(frame.hetanova.fit(f"{LITTERS} + (1 | litter:dose)"), "missing_stratum")
+
+
+@pytest.mark.parametrize("random", ["(1 | id)", "(1 + t | id)", "(1 | id) + (1 | t)"])
+def test_ids_that_could_restart_get_a_note_whatever_the_values(random):
+    arm, unit, t = np.indices((2, 5, 4)).reshape(3, -1)
+    noise = np.random.default_rng(0).normal(size=(10, 4))
+    y = (noise - noise.mean(1, keepdims=True)).ravel() + unit + 0.1 * arm * (unit % 2)
+    frame = pd.DataFrame({"arm": arm == 1, "id": unit, "t": t / 3, "y": y})
+    if "| t" in random:
+        frame["t"] += (unit + arm) % 2 * 2
+    res = frame.hetanova.fit(f"y ~ arm + {random}")
+    advice = re.search(r"as in (.*)\.", noted(res, "units_across_groups")[0])[1]
+    followed = frame.hetanova.fit(f"y ~ arm + {advice}")
+    assert followed.variances["nobs"].iloc[0] == 10
+    assert not noted(followed, "units_across_groups")
+
+
+def test_advice_on_nested_ids_that_restart_covers_the_outer_ones():
+    arm, mouse, cell, _ = np.indices((2, 5, 3, 2)).reshape(4, -1)
+    rng = np.random.default_rng(0)
+    y = 3 * rng.normal(size=(2, 5))[arm, mouse] + rng.normal(size=60)
+    frame = pd.DataFrame({"arm": arm == 1, "mouse": mouse, "cell": cell, "y": y})
+    with pytest.warns(ha.ReliabilityWarning, match=r"\(1 \| mouse:arm\) \+ \(1 \| mouse:cell:arm"):
+        frame.hetanova.fit("y ~ arm + (1 | mouse/cell)")
+
+
+def test_blocks_with_one_row_for_each_treatment_get_no_note():
+    plots = OATS.groupby(["block", "variety"], as_index=False)["grain"].mean()
+    assert not plots.hetanova.fit("grain ~ variety + (1 | block)").omnibus.notes
+
+
+def test_a_treatment_among_the_random_terms_is_kept_as_a_fixed_one():
+    with pytest.raises(ha.HetanovaError, match=r"leave out \(1 \| dose\)") as caught:
+        RATS.hetanova.fit("weight ~ dose + (1 | dose/litter)")
+    kept = re.search(r"keep (\(.*?\))", str(caught.value))[1]
+    followed = RATS.hetanova.fit(f"weight ~ dose + {kept}")
+    assert followed.f_pvalue == pytest.approx(RATS.hetanova.fit(LITTERS).f_pvalue)
+
+
+def test_a_variance_for_one_row_warns():
+    frame = RATS.assign(batch=np.where(RATS.index == 0, "typo", RATS["sex"]))
+    with pytest.warns(ha.ReliabilityWarning, match="1 of the 3 have one row"):
+        frame.hetanova.fit(LITTERS, variance_by="batch")
 
 
 def test_unequal_residual_spread_names_variance_by():
@@ -228,7 +295,8 @@ def test_crossed_effects_do_not_pass_for_a_missing_stratum():
     subject, item = np.indices((12, 8)).reshape(2, -1)
     y = 10 * (item % 2) + rng.normal(size=12)[subject] + rng.normal(size=96)
     frame = pd.DataFrame({"subject": subject, "item": item, "g": (subject + item) % 2 == 0, "y": y})
-    assert not frame.hetanova.fit("y ~ g + (1 | subject) + (1 | item)").omnibus.notes
+    notes = frame.hetanova.fit("y ~ g + (1 | subject) + (1 | item)").omnibus.notes
+    assert {note.code for note in notes} == {"units_across_groups"}
 
 
 def test_heavy_dropout_that_follows_the_values_gets_a_caution():

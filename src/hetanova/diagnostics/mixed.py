@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from hetanova.arguments import listing
@@ -13,8 +14,8 @@ from hetanova.arrays import Array
 from hetanova.design.mixed import CovarianceDesign
 from hetanova.design.mixed_sources import Source, split_by_source
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
+from hetanova.diagnostics.mixed_strata import stratum_diagnostics
 from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, residual_skew, residual_skew_notes
-from hetanova.formula.random_terms import RandomSpec
 from hetanova.mixed.random_effects import lies_within
 from hetanova.mixed.reml import Solution
 
@@ -79,6 +80,18 @@ def dropped_subjects(
         yield Diagnostic("stray_rows", f"Rows dropped for a missing ID: {n_strays:,}.")
 
 
+def unfilled_rows(name: Any, count: int, subject: Sequence[Any]) -> Diagnostic:
+    """Count the measured rows that lack a value which their subject has on other rows."""
+    return Diagnostic(
+        "unfilled_rows",
+        f"{count:,} measured rows cannot be used, because they lack {name!r}. If it is the same "
+        f"for all of a subject's rows, fill it in: df[{name!r}] = df.groupby({list(subject)!r})"
+        f"[{name!r}].transform('first').",
+        Severity.CAUTION,
+        n_dropped=count,
+    )
+
+
 def occasion_diagnostics(covariance: CovarianceDesign, solution: Solution) -> Iterator[Diagnostic]:
     """Say what is assumed of missing occasions, and of the order of all of them."""
     source = covariance.sources[0]
@@ -108,8 +121,14 @@ def occasion_diagnostics(covariance: CovarianceDesign, solution: Solution) -> It
     if source.steps is not None:
         order = np.argsort(source.steps)
         labels = [occasions.labels[place] for place in order]
-        is_uneven = all(isinstance(label, int | float) for label in labels) and not np.allclose(
-            gaps := np.diff(labels) / np.diff(source.steps[order]), gaps[0]
+        times = pd.Index(labels)
+        if times.dtype.kind in "mM":
+            # Months and years are even steps, though their lengths differ by up to a tenth.
+            labels, times, tolerance = times.astype(str).tolist(), times.astype("int64"), 0.11
+        else:
+            tolerance = 1e-5
+        is_uneven = times.dtype.kind in "iuf" and not np.allclose(
+            gaps := np.diff(times) / np.diff(source.steps[order]), gaps[0], tolerance
         )
         yield Diagnostic(
             "ar1_steps",
@@ -121,30 +140,43 @@ def occasion_diagnostics(covariance: CovarianceDesign, solution: Solution) -> It
 
 
 def unit_diagnostics(covariance: CovarianceDesign, residuals: Array) -> Iterator[Diagnostic]:
-    """Check the units: for a variance that groups share, a missing stratum, and skew."""
+    """Check the units: for a missing stratum, skew, and variances that rest on too little."""
     reader = covariance.reader
+    factors = dict(zip(reader.design.grouping.names, reader.places.T, strict=True))
     pairs = [(s, u) for s, u in zip(covariance.sources, covariance.units, strict=True) if s.units]
-    finest = max(pairs, key=lambda pair: pair[1].max())
-    # Slopes and crossed effects would pass for a stratum.
-    has_strata = all(s.size == 1 and not s.effects and lies_within(finest[1], u) for s, u in pairs)
+    finest, units = max(pairs, key=lambda pair: pair[1].max())
+    yield from stratum_diagnostics(covariance, factors, residuals)
+    subject = f"The mean residuals of the units of {finest.name!r}"
+    yield from unit_skew(residuals, units, reader.places, subject)
+    yield from _small_groups(covariance.sources)
+    if any(source.by.factors for source, _ in pairs):
+        return
     shared: list[Diagnostic] = []
-    for name, levels in zip(reader.design.grouping.names, reader.places.T, strict=True):
-        if holders := [(source, units) for source, units in pairs if lies_within(units, levels)]:
+    for name, levels in factors.items():
+        if holders := [(source, own) for source, own in pairs if lies_within(own, levels)]:
             shared += _shared_variance(*holders[0], name, levels, residuals)
-        elif has_strata:
-            yield from _missing_stratum(*finest, name, levels, residuals)
-    subject = f"The mean residuals of the units of {finest[0].name!r}"
-    yield from unit_skew(residuals, finest[1], reader.places, subject)
-    for source, _ in pairs:
-        if source.by.factors and source.counts.min() == 2:
+    if shared:
+        yield max(shared, key=lambda found: (found.severity, found.figures["imbalance"]))
+
+
+def _small_groups(sources: Sequence[Source]) -> Iterator[Diagnostic]:
+    """Name the groups that have a variance of their own, and too little to show it."""
+    for source in sources:
+        if source.units and source.by.factors and source.counts.min() == 2:
             yield Diagnostic(
                 "two_units",
                 f"A group of {source.by.title!r} has only two units of {source.name!r}, which tell "
                 "little of its own variance. If they happen to agree, p-values are too small.",
                 Severity.CAUTION,
             )
-    if shared and not any(source.by.factors for source, _ in pairs):
-        yield max(shared, key=lambda found: (found.severity, found.figures["imbalance"]))
+        if not source.units and (lone := np.count_nonzero(source.counts == 1)):
+            yield Diagnostic(
+                "one_row_variance",
+                f"variance_by= gives each value of {source.by.title!r} its own variance, but "
+                f"{lone:,} of the {len(source.by):,} have one row, which cannot show one. Name a "
+                "factor with several rows in each group, or leave variance_by= out.",
+                Severity.SEVERE,
+            )
 
 
 def unit_skew(residuals: Array, units: Array, places: Array, subject: str) -> list[Diagnostic]:
@@ -206,34 +238,6 @@ def _shared_variance(
         )
     text = f"The groups of {name!r} share {assumed}, {reason}. {advice}."
     yield Diagnostic("shared_unit_variance", text, severity, imbalance=float(imbalance))
-
-
-def _missing_stratum(
-    source: Source, units: Array, name: str, levels: Array, residuals: Array
-) -> Iterator[Diagnostic]:
-    """Warn if a unit's rows at one level are more alike than the model takes them to be."""
-    n_levels, n_units = int(levels.max()) + 1, int(units.max()) + 1
-    cells = np.unique(units * n_levels + levels, return_inverse=True)[1]
-    n_cells = int(cells.max()) + 1
-    df = n_cells - n_units - (n_levels - 1), len(cells) - n_cells
-    if min(df) < 1:
-        return
-    of_units, of_cells = (
-        (np.bincount(c, residuals) ** 2 / np.bincount(c)).sum() for c in (units, cells)
-    )
-    ratio = (of_cells - of_units) / df[0] / max((residuals @ residuals - of_cells) / df[1], 1e-12)
-    if ratio > 1.25 and (pvalue := scipy.special.fdtrc(*df, ratio)) < 5 * _LEVEL:
-        critical = scipy.special.fdtri(n_levels - 1, sum(df), 0.95)
-        size = scipy.special.chdtrc(n_levels - 1, (n_levels - 1) * critical / ratio)
-        yield Diagnostic(
-            "missing_stratum",
-            f"Rows that share both {source.name!r} and {name!r} seem more alike than this model "
-            f"allows, so p-values for {name!r} may be too small. This happens when a treatment "
-            "is given to whole plots, or the IDs restart in each group. Add "
-            f"{RandomSpec((*source.units, name))} to the formula.",
-            max(Severity.CAUTION, severity_of_size(size if pvalue < _LEVEL else 0)),
-            variance_ratio=float(ratio),
-        )
 
 
 def uneven_residuals(names: Sequence[str]) -> list[Diagnostic]:

@@ -22,6 +22,7 @@ from hetanova.diagnostics import mixed as diagnostics
 from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.fits.coefficient_rows import CoefficientRegression, KeptColumns
 from hetanova.fits.regression import LogLikelihood
+from hetanova.formula.random_terms import RandomSpec
 from hetanova.inference.estimates import Estimates
 from hetanova.linear.base import attributes_of, fields_of
 from hetanova.mixed.patterns import TooLargeError
@@ -122,17 +123,11 @@ def _refusal(
         last_resort = "If a unit's rows repeat one value, keep one of them."
     elif len(involved) > 1:
         reason = f"These data cannot tell the variances of {listing(names)} apart."
-        if (lone := sources[involved[0]]).counts.sum() == len(data):
-            reason += f" Each {lone.name} has one row."
+        if source.counts.sum() == len(data):
+            reason += f" Each {source.name} has one row."
             last_resort = "Fit the formula without the random term."
     elif source.kind == "random" and source.size == 1 and marks[involved[0]].all():
-        # To drop the term would be no cure: its units' rows would pass for replicates.
-        return NotApplicableError(
-            f"The fixed terms leave no differences among the units of {source.name!r} from which "
-            "to estimate their variance.",
-            f"If {source.name!r} is among the fixed terms too, take it out there. If each group "
-            "has only one such unit, the groups are not replicated, and no test can compare them.",
-        )
+        return _no_differences(source, covariance)
     else:
         reason = f"There are too few data to estimate the {what} of {listing(names)}."
     if (occasions := source.occasions) is not None:
@@ -147,6 +142,32 @@ def _refusal(
             _solve(CovarianceDesign(covariance.reader.design, simpler), data)
             return NotApplicableError(reason, f"Try {words}.")
     return NotApplicableError(reason, last_resort)
+
+
+def _no_differences(source: Source, covariance: CovarianceDesign) -> NotApplicableError:
+    """Refuse units that the fixed terms already tell apart.
+
+    To drop their term is a cure only if they are the groups to compare. Otherwise the rows of each
+    unit would pass for replicates.
+    """
+    reason = (
+        f"The fixed terms leave no differences among the units of {source.name!r} from which to "
+        "estimate their variance."
+    )
+    if not {*source.units} <= {*covariance.reader.design.grouping.names}:
+        return NotApplicableError(
+            reason,
+            "If each group has only one such unit, the groups are not replicated, and no test can "
+            "compare them.",
+        )
+    own = RandomSpec(source.units)
+    others = " + ".join(str(term) for term in covariance.spec.random if term != own)
+    return NotApplicableError(
+        reason,
+        f"If the levels of {source.name!r} are treatments to compare, leave out {own}"
+        + (f" and keep {others}" if others else "")
+        + f". If they are a sample of units, take {source.name!r} out of the fixed terms.",
+    )
 
 
 class MixedRegression(CoefficientRegression):

@@ -14,7 +14,7 @@ from hetanova.data.repeated import LongForm
 from hetanova.data.response import to_floats
 from hetanova.design.build import design_of_formula
 from hetanova.design.mixed import CovarianceSpec
-from hetanova.diagnostics.mixed import dropped_subjects
+from hetanova.diagnostics.mixed import dropped_subjects, unfilled_rows
 from hetanova.errors import HetanovaError
 from hetanova.fits.fit import Counts
 from hetanova.fits.mixed import MixedFit
@@ -52,8 +52,16 @@ def fit_repeated(
     has_id = ~np.any([gaps[name] for name in long.subject], axis=0)
     usable = ~np.any(list(gaps.values()), axis=0)
     ids = row_labels(np.column_stack([pd.factorize(frame[name])[0] for name in long.subject]))
+    unfilled = []
+    for name in [*long.between, *long.covariates]:
+        is_known = (np.bincount(ids, ~gaps[name]) > 0)[ids]
+        if count := int(np.count_nonzero(gaps[name] & is_known & has_id & ~gaps[long.response])):
+            unfilled.append(unfilled_rows(name, count, long.subject))
+    n_occasions = len(frame[usable].drop_duplicates(long.within))
+    if unfilled and n_occasions < 2:
+        raise HetanovaError(str(unfilled[0]))
     if missing != "keep":
-        usable &= np.bincount(ids, usable)[ids] >= len(frame[usable].drop_duplicates(long.within))
+        usable &= np.bincount(ids, usable)[ids] >= n_occasions
         frame[long.response] = np.where(usable, response, np.nan)
     is_lost = has_id & (np.bincount(ids, usable) == 0)[ids]
     lost = frame[is_lost][~pd.Index(ids[is_lost]).duplicated()].reset_index(drop=True)
@@ -72,5 +80,5 @@ def fit_repeated(
     losses = dropped_subjects(len(lost), by_group, n_strays, could_keep=missing != "keep")
     counts = model.sources[0].counts
     subjects = Counts(int(counts.sum()), len(counts), len(lost), "subject")
-    model = model._replace(diagnostics=(*losses, *model.diagnostics))
+    model = model._replace(diagnostics=(*unfilled, *losses, *model.diagnostics))
     return MixedFit(design, method, options, model, subjects)

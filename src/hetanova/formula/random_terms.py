@@ -32,6 +32,11 @@ class RandomSpec(NamedTuple):
     effects: str = "1"
     columns: tuple[Any, ...] = ()
 
+    @property
+    def name(self) -> str:
+        """The units' columns, as a formula joins them."""
+        return ":".join(map(str, self.units))
+
     def __str__(self) -> str:
         return f"({self.effects} | {':'.join(map(as_code, self.units))})"
 
