@@ -1,7 +1,8 @@
 """How often the pairwise procedures find a difference when all the means are equal.
 
 With the argument "small", it sets "moderated" beside Tukey's and Games and Howell's procedures in
-small groups of equal size, with their power.
+small groups of equal size, with their power. With "models", it tries the default on slopes, in few
+blocks and in a mixed model.
 """
 
 import itertools
@@ -95,6 +96,36 @@ def small_groups(runs=10_000):
     print(table.to_string(float_format="%.3f"))
 
 
+def model_designs(rng):
+    """Yield a name, the rows with the SDs of errors and units, a formula and what to compare."""
+    for sizes in [6, 10, 20, 40], [6] * 6:
+        g = np.repeat(range(len(sizes)), sizes)
+        x, sd = rng.lognormal(0, 0.5, len(g)), np.linspace(3, 1, len(sizes))[g]
+        rows = pd.DataFrame({"g": g, "x": x, "sd": sd, "unit": 0})
+        yield f"slopes, groups of {sizes}, SDs 3 to 1", rows, "y ~ C(g) * x", {"slope": "x"}
+    for k, n, widest in (4, 4, 1), (8, 3, 1), (8, 3, 3):
+        g, unit = np.divmod(np.arange(k * n), n)
+        rows = pd.DataFrame({"g": g, "unit": unit, "sd": np.linspace(widest, 1, k)[g]})
+        yield f"{k} treatments in {n} blocks, SDs {widest} to 1", rows, "y ~ C(g) + C(unit)", {}
+    unit = np.repeat(range(15), np.tile([2, 4, 6], 5))
+    rows = pd.DataFrame({"g": unit // 3, "unit": unit, "sd": 1})
+    yield "5 groups of 3 units with 2, 4 and 6 rows", rows, "y ~ C(g) + (1 | unit)", {}
+
+
+def models(runs=600):
+    """One minus the rate is the coverage of all the pairs' intervals at once."""
+    rng = np.random.default_rng(0)
+    print(f"The share of {runs:,} experiments with a false finding")
+    for name, rows, formula, asked in model_designs(rng):
+        errors = 0
+        for _ in range(runs):
+            y = rng.normal(0, rows["sd"]) + rng.normal(size=len(rows))[rows["unit"]]
+            pairs = rows.assign(y=y).hetanova.fit(formula).pairwise(term="g", **asked)
+            errors += pairs.summary_frame()["reject"].any()
+        print(f"  {name}: {errors / runs:.3f}", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ha.HetanovaWarning)
-    small_groups() if "small" in sys.argv else every_procedure()
+    parts = {"small": small_groups, "models": models}
+    parts.get(sys.argv[-1], every_procedure)()
