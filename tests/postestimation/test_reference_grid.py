@@ -54,6 +54,31 @@ def test_so_it_is_in_repeated_measures():
         assert table.loc[level, TEST].tolist() == close(alone.tolist())
 
 
+def test_in_repeated_measures_it_is_that_of_afex():
+    # afex: aov_ez("id", "y", d[d$v == level, ], between = "g", within = "w"), with no correction
+    index = pd.MultiIndex.from_product([range(11), range(2), range(3)], names=["id", "v", "w"])
+    frame = index.to_frame(index=False).assign(g=lambda rows: rows["id"] < 4)
+    frame["y"] = frame.index**2 * 7 % 23 + 3 * frame["w"] * frame["v"] * frame["g"]
+    res = frame.hetanova.repeated("y", "id", ["w", "v"], "g", method="classic")
+    expected = [[0.2994785763, 2, 18, 0.7448266385], [1.747146368, 2, 18, 0.2025555334]]
+    assert res.simple_effects("g:w", by="v")[TEST].to_numpy() == close(np.array(expected), 1e-8)
+
+
+@pytest.mark.parametrize("rest", ["b", "b * z", "b + (1 | unit)"])
+def test_slopes_are_compared_among_the_factors_that_change_them(rest):
+    frame, rng = random_factorial(2), np.random.default_rng(0)
+    x, z = rng.normal(size=(2, len(frame)))
+    frame = frame.assign(x=x, z=z, unit=np.arange(len(frame)) % 9)
+    res = frame.hetanova.fit(f"y ~ a * x + {rest}")
+    pairs, named = res.pairwise(slope="x"), res.pairwise(slope="x", term="a")
+    pd.testing.assert_frame_equal(pairs.summary_frame(), named.summary_frame())
+
+
+def test_holding_the_compared_factor_leaves_no_pair():
+    with refused("a has no two levels to compare with at="):
+        teeth_at_sites().pairwise(term="a", at={"a": "OJ"})
+
+
 def test_a_nested_term_keeps_its_meaning_within_levels():
     frame = random_factorial(3, (2, 3, 2))
     table = frame.hetanova.fit("y ~ (a / b) * c", "classic").simple_effects("a:b", by="c")

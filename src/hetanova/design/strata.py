@@ -123,6 +123,11 @@ class ReferenceGrid:
             return self.design.margin(positions, at, self.weights)
         return self.design.slopes(self.slope, positions, at, self.weights)
 
+    def slope_varies_with(self, position: int) -> bool:
+        """Tell whether the formula lets the slope differ between a factor's levels."""
+        rows = self._at_point([position], {}).rows
+        return bool(np.ptp(rows, axis=0).max() > 1e-9 * np.abs(rows).max())
+
     def notes(self, positions: Sequence[int]) -> list[Diagnostic]:
         """Say what a margin of these factors averages over, and what is held where."""
         design, names = self.design, self.design.grouping.names
@@ -152,17 +157,17 @@ def _equations(values: Mapping[Any, Any]) -> str:
     )
 
 
-def held_notes(design: Design, at: Mapping[Any, Any] | None, weights: str) -> list[Diagnostic]:
-    """Say where the covariates are held, and whether levels are weighted."""
-    return ReferenceGrid(design, at, weights).notes(range(len(design.grouping.factors)))
-
-
 def term_within(grid: ReferenceGrid, term: Any, by: Any) -> tuple[list[int], list[int]]:
-    """Find the factors to compare and those to keep apart. One that is held is not compared."""
+    """Find the factors to compare and those to keep apart.
+
+    Unless it is named, a factor is not compared if it is held, or if its levels share one slope.
+    """
     compared, fixed = grid.design.term_within(term, grid.factors_in(by))
     if term is None:
         names, held = grid.design.grouping.names, grid.held_factors
         compared = [position for position in compared if names[position] not in held] or compared
+        if grid.slope is not None:
+            compared = [*filter(grid.slope_varies_with, compared)] or compared
     return compared, fixed
 
 

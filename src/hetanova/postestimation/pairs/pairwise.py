@@ -66,7 +66,8 @@ def pairwise(
         check_group_limit(len(fit.design.grouping), "pairwise comparisons")
     strata = Strata(ReferenceGrid(fit.design, at, weights, slope), term, by)
     if not any(len(stratum.labels) > 1 for stratum in strata):
-        raise HetanovaError(f"{strata.title} has no two levels to compare within by={by!r}.")
+        where = f" within by={by!r}" * (by is not None) + f" with at={at!r}" * bool(at)
+        raise HetanovaError(f"{strata.title} has no two levels to compare{where}.")
     notes: list[str] = []
     if method == "auto":
         families = [f for f in _families(fit.pooling(False), strata, control) if len(f.first)]
