@@ -219,3 +219,12 @@ def test_arguments_that_would_be_ignored_are_refused():
     ):
         with refused("cannot be honoured"):
             call()
+
+
+def test_the_warning_of_a_factorial_fit_says_that_it_is_of_the_omnibus_test():
+    index = pd.MultiIndex.from_product([[*"abc"], [*"wxyz"], range(3)], names=["a", "b", "row"])
+    frame = index.to_frame(index=False).assign(y=np.random.default_rng(0).normal(size=36))
+    with pytest.warns(ha.ReliabilityWarning, match="^The omnibus test of the whole model"):
+        frame.hetanova.fit("y ~ a * b")
+    with pytest.warns(ha.ReliabilityWarning, match="^Welch's ANOVA is liberal"):
+        frame.assign(g=frame["a"] + frame["b"]).hetanova.fit("y ~ g")

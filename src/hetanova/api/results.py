@@ -14,7 +14,7 @@ import pandas as pd
 
 from hetanova.api.presentation import Presentation
 from hetanova.arguments import Seed
-from hetanova.diagnostic import diagnostics_of, entry_point
+from hetanova.diagnostic import Severity, at_least, diagnostics_of, entry_point
 from hetanova.errors import HetanovaError
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.cells import of_independent_groups
@@ -479,6 +479,7 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
             ``np.log(y) ~ g``, "response" gives ratios of geometric means.
         slope : hashable, optional
             Compare the groups' slopes on this covariate, after a formula such as ``y ~ g * x``.
+            `term` is then by default the factors that interact with it.
 
         Returns
         -------
@@ -760,4 +761,8 @@ def fit_of(results: HetANOVAResults) -> Fit:
 
 @diagnostics_of.register
 def _(results: HetANOVAResults) -> Iterable[str]:
-    return results.omnibus.notes
+    fit, notes = results._fit, at_least(Severity.SEVERE, results.omnibus.notes)
+    if not notes or sum(term.name != "Intercept" for term in fit.design.terms) < 2:
+        return results.omnibus.notes
+    subject = "The omnibus test of the whole model (each term has its own notes in anova_table())"
+    return [note if note in fit.diagnostics else note.about(subject) for note in notes]

@@ -378,4 +378,4 @@ def _test_of_tau2(fit: CellFit, omnibus: AnovaResult) -> AnovaResult:
             "tau2 is therefore Welch's."
         )
         omnibus = replace(omnibus, notes=(*omnibus.notes, Diagnostic("not_of_ranks", note)))
-    return replace(omnibus, hypothesis="the variance between groups is zero")
+    return replace(omnibus, hypothesis="the variance between groups is zero", _of_all_groups=False)
