@@ -38,16 +38,16 @@ def skew_notes(fit: Fit, matrix: Array, is_paired: bool) -> list[Diagnostic]:
 
 def same_throughout(matrices: Iterable[Array], what: str, by: str) -> list[Diagnostic]:
     """Say so if the formula gives every level of `by` one answer: each has a matrix here."""
-    others = iter(matrices)
-    first, count = next(others), 0
-    for count, other in enumerate(others, 1):  # noqa: B007
-        if other.shape != first.shape or np.abs(other - first).max() > 1e-9 * np.abs(first).max():
-            return []
+    first, *others = matrices
+    tolerance = 1e-9 * np.abs(first).max()
+    are_alike = (m.shape == first.shape and np.abs(m - first).max() <= tolerance for m in others)
+    if not others or not all(are_alike):
+        return []
     text = (
         f"The formula has no interaction of {what} with {by}, so it assumes one answer for every "
         f"{by}. Add the interaction to let them differ."
     )
-    return [Diagnostic("no_interaction", text, Severity.CAUTION)] * bool(count)
+    return [Diagnostic("no_interaction", text, Severity.CAUTION)]
 
 
 def not_defined(reason: str) -> Diagnostic:

@@ -132,3 +132,25 @@ def test_pairs_of_all_the_plots_name_the_term_that_was_probably_meant():
     assert "pairwise(term='Var')" in hint
     assert not with_code(res.pairwise("welch_t", term="Var").notes, "no_term")
     assert not with_code(random_factorial(0).hetanova.fit("y ~ a * b").pairwise().notes, "no_term")
+
+
+def test_the_letters_warn_that_a_nested_factor_is_taken_as_fixed():
+    frame = random_groups(0, (24, 24)).sort_values("g").assign(mouse=np.repeat([*"stuvwxyz"], 6))
+    pairs = frame.hetanova.fit("y ~ g / mouse").pairwise(term="g")
+    with pytest.warns(ha.HetanovaWarning, match="are nested in") as caught:
+        pairs.letters()
+    assert len(caught) == 1
+
+
+def test_the_letters_warn_of_a_rate_that_is_high_but_not_severe():
+    pairs = random_groups(0, (3,) * 7).hetanova.pairwise("y", "g")
+    assert [note.severity for note in with_code(pairs.notes, "liberal")] == [Severity.CAUTION]
+    with pytest.warns(ha.HetanovaWarning, match="is liberal") as caught:
+        pairs.letters()
+    assert "power" not in str(caught[0].message)
+
+
+def test_the_t_tests_of_a_mixed_model_are_not_called_welchs():
+    frame = random_groups(0, (12, 12, 12)).assign(unit=np.arange(36) % 6)
+    pairs = frame.hetanova.fit("y ~ g + (1 | unit)").pairwise("welch_t", control="g000")
+    assert pairs.report().startswith("Pairwise t-tests of the mean of y")

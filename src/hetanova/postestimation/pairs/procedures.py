@@ -208,6 +208,8 @@ def title_of(method: str, has_control: bool, on_own_errors: bool) -> str | None:
     """
     if on_own_errors and method in ("games_howell", "tukey"):
         return "Dunnett-adjusted comparisons" if has_control else "Tukey-adjusted comparisons"
+    if on_own_errors and method == "welch_t":
+        return "Pairwise t-tests"
     if method == "tukey":
         return "Dunnett's comparisons" if has_control else "Tukey-Kramer comparisons"
     if method == "games_howell" and has_control:

@@ -15,7 +15,7 @@ from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.postestimation.pairs.letters import compact_letters
 from hetanova.postestimation.pairs.procedures import PROCEDURES, sources_of
 from hetanova.postestimation.pairs.wording import Wording
-from hetanova.postestimation.ratios import SOURCES
+from hetanova.postestimation.ratios import NEGATIVE, SOURCES, UNBOUNDED
 from hetanova.references import reference
 from hetanova.render import apa
 from hetanova.render.apa_table import table_of
@@ -28,6 +28,9 @@ from hetanova.storage import Stored
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+# The cautions that cast no doubt on a difference that the letters show.
+_NOT_OF_LETTERS = "low_power", UNBOUNDED.code, NEGATIVE.code
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -187,7 +190,7 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
             Indexed by group. The largest mean gets "a". A group that could not be compared with
             any other gets a missing value, and a pair that could not be tested shares no letter.
             Past 52 letters, spaces separate longer names. Letters have no place for notes, so a
-            warning says if they are in doubt, as with skewed data. `means` prints the notes.
+            warning says if they are in doubt, as with skew or nesting. `means` prints the notes.
 
         Examples
         --------
@@ -198,7 +201,8 @@ class PairwiseResult(Stored, Summarized, tag="pairwise"):
         {'a': 'b', 'b': 'ab', 'c': 'a'}
         """
         letters, parted = self._letters()
-        cautions = [*parted, *with_code(self.notes, "skew", "no_term")]
+        aside = with_code(self.notes, *_NOT_OF_LETTERS)
+        cautions = [*parted, *(n for n in at_least(Severity.CAUTION, self.notes) if n not in aside)]
         if at_least(Severity.SEVERE, self.notes):
             warn_if_unreliable(self.notes)
         elif cautions:
