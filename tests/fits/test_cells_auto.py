@@ -2,8 +2,10 @@
 
 import pickle
 
+import numpy as np
 import pytest
 
+import hetanova as ha
 from hetanova.diagnostic import with_code
 from support import close, numbers, random_factorial, random_groups
 
@@ -30,3 +32,15 @@ def test_each_hypothesis_gets_its_own_choice_after_a_save_too():
     assert chosen != "welch"
     alone = frame[frame["a"] == "a0"].hetanova.anova("y", "b", chosen)
     assert res.simple_effects("b", by="a")["pvalue"].iloc[0] == close(alone.pvalue)
+
+
+@pytest.mark.parametrize("method", ["auto", "welch"])
+def test_the_skew_caution_outlives_the_rows(method, tmp_path):
+    frame = random_groups(0, (12, 12, 12))
+    frame["y"] = np.random.default_rng(0).lognormal(0, 1.3, 36)
+    res = frame.hetanova.fit("y ~ g", method)
+    for _ in range(2):
+        res.save(tmp_path / "fit")
+        res = ha.HetANOVAResults.load(tmp_path / "fit")
+        assert "skewed to the right" in res.report()
+        assert with_code(res.pairwise().notes, "skew")

@@ -43,7 +43,6 @@ from hetanova.inference.outcome import Outcome
 from hetanova.inference.wald import Contrast
 from hetanova.oneway.methods import METHODS, get_method
 from hetanova.storage import Record
-from hetanova.storage.schema import RECORDS
 
 _METHOD_NAMES = dict.fromkeys([*METHODS, AUTO])
 
@@ -349,14 +348,13 @@ class CellFit(Fit, tag="cell_fit"):
         """Give what is stored, apart from the data set and the design."""
         # A lazy frame is not read again just to be saved.
         skew = self.skew() if self.dataset.holds_rows else self._saved_skew
-        stored = None if skew is None else tuple(part.item() for part in skew)
         return Record(
             "cell_fit",
             method=self.method.name,
             options=stored_options(self),
             tally=self.group_moments if self._is_trimmed else None,
             thin_groups=self.thin_groups,
-            **({"skew": stored} if "skew" in RECORDS["cell_fit"] else {}),
+            skew=None if skew is None else tuple(part.item() for part in skew),
         )
 
     @classmethod
@@ -364,7 +362,7 @@ class CellFit(Fit, tag="cell_fit"):
         """Rebuild from what was stored."""
         given = record["method"], record["options"], record["tally"]
         fit = cls(design.dataset, *given, design=design, thin_groups=record["thin_groups"])
-        if record.values.get("skew") is not None:
+        if record["skew"] is not None:
             fit._saved_skew = Skew(*map(np.array, record["skew"]))
         return fit
 

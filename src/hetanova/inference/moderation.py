@@ -35,7 +35,7 @@ def moderated_variances(variances: Array, df: Array) -> tuple[Array, Array]:
     """
     known, given, own_df = _is_informative(variances), variances, df
     df, count = np.where(known, df, 0.0), known.sum(-1, keepdims=True)
-    half = np.where(known, df / 2, 1)
+    half = np.maximum(own_df, 1e-9) / 2  # Unmasked, it is often one row for a whole batch.
     logs = np.where(known, np.log(variances * half) - scipy.special.digamma(half), 0)
     deviations = known * (logs - logs.sum(-1, keepdims=True) / count)
     by_chance = (known * scipy.special.zeta(2, half)).sum(-1, keepdims=True) / count
