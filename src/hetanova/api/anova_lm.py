@@ -20,7 +20,6 @@ from hetanova.diagnostic import Diagnostic, entry_point, with_code
 from hetanova.errors import HetanovaError, warn
 from hetanova.fits.anova_result import AnovaResult, title_of
 from hetanova.fits.choice import fit_design
-from hetanova.fits.clustered import ClusteredFit
 from hetanova.fits.fit import Fit, kept_options
 from hetanova.fits.linear import LinearFit
 from hetanova.formula.expressions import caller_variables
@@ -139,7 +138,7 @@ def _read(fit: Any, variables: Mapping[str, Any]) -> Fit | Design:
 
 def can_pool(fit: Fit) -> bool:
     """Tell whether a fit has a classic counterpart, as none with clusters or weights has."""
-    return not (fit.estimation.clusters or isinstance(fit, ClusteredFit))
+    return not (fit.estimation.clusters or fit.estimation.is_weighted)
 
 
 def tests_of_terms(fit: Fit, typ: int) -> dict[Any, FTest]:

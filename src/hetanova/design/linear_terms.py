@@ -150,8 +150,8 @@ class TermHypotheses:
         earlier = np.concatenate([numbers[:0], *(numbers[self.slices[other]] for other in others)])
         if (absorbed := self.design.absorbed) is not None and place == absorbed.term:
             term = BlockTerm(absorbed.among_coded(earlier)[1:] - 1, own[:0])
-            rows = BlockRows(term, len(own), lambda: self._when_coded(place, others))
-            return Hypothesis.zero(cast(Array, rows), f"no {name}")
+            lazy = BlockRows(term, len(own), lambda: self._when_coded(place, others))
+            return Hypothesis.zero(cast(Array, lazy), f"no {name}")
         if len(earlier) + len(own) == len(numbers) and self.is_plain:
             rows, kept = (own[:, None] == numbers).astype(float), np.arange(len(own))
         else:

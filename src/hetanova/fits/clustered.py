@@ -83,6 +83,7 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
             "Bell and McCaffrey's, for each",
             ("Bell 2002", "Pustejovsky 2018"),
             clusters=((self._units, len(self._model.starts)),) * (cluster is not None),
+            is_weighted=weights is not None,
         )
 
     def _check_method(self, method: str | None) -> None:

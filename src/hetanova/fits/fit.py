@@ -58,6 +58,7 @@ class Estimation(NamedTuple):
     compares: str = "mean"
     tests_hypotheses: bool = True
     clusters: tuple[tuple[str, int], ...] = ()
+    is_weighted: bool = False
 
 
 class Counts(NamedTuple):
