@@ -47,11 +47,9 @@ def liberal_notes(name, nobs, sds):
     ],
 )
 def test_the_rate_is_true_of_the_design_and_the_advice_holds(name, nobs, sds):
-    (note,), batch, contrast = (
-        liberal_notes(name, nobs, sds),
-        experiments(nobs, sds),
-        interaction(len(nobs)),
-    )
+    (note,), contrast = liberal_notes(name, nobs, sds), interaction(len(nobs))
+    # The rate is that of the case which the note names.
+    batch = experiments(nobs, [1] * len(nobs) if "the same variances" in note else sds)
     size = (VECTOR_METHODS[name].test(batch, contrast).pvalue <= 0.05).mean()
     assert note.figures["size"] == pytest.approx(size, rel=0.2)
     assert note.figures["better"] == "auto"

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from math import inf
 from typing import Any
 
 from hetanova.arguments import check_choice
-from hetanova.errors import HetanovaError
 from hetanova.inference.method import Method, refuse_other_options
 from hetanova.inference.resampling import integrate, pivots
 from hetanova.inference.resampling.options import OPTIONS
@@ -26,7 +25,7 @@ from hetanova.oneway import (
 from hetanova.oneway.relative_effects import interval_diagnostics, rank_anova, relative_effects
 from hetanova.references import OWN
 
-__all__ = ["METHODS", "Method", "check_options", "get_method", "get_methods"]
+__all__ = ["METHODS", "Method", "check_options", "get_method"]
 
 
 def _simulated(
@@ -118,14 +117,6 @@ def get_method(name: str, options: Mapping[str, Any] | None = None) -> Method:
     if options:
         check_options([METHODS[name]], options)
     return METHODS[name]
-
-
-def get_methods(names: str | Iterable[str]) -> list[Method]:
-    """Look up one name or several."""
-    methods = [get_method(name) for name in ([names] if isinstance(names, str) else names)]
-    if not methods:
-        raise HetanovaError("methods is empty. Name at least one, or leave it out.")
-    return list({method.name: method for method in methods}.values())
 
 
 def check_options(methods: list[Method], options: Mapping[str, Any]) -> None:

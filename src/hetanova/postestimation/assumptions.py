@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -295,7 +294,9 @@ def _covariance_tests(design: RepeatedDesign) -> dict[str, dict[str, Any]]:
         parts = [
             np.split(scipy.linalg.helmert(n, full=True), [1])[p in term] for p, n in levels.items()
         ]
-        contrasts = reduce(np.kron, parts, np.ones((1, 1)))
+        contrasts = np.ones((1, 1))
+        for part in parts:
+            contrasts = np.kron(contrasts, part)
         if len(contrasts) > 1:
             name = ":".join(str(design.grouping.names[position]) for position in term)
             found[f"mauchly {name}" if len(levels) > 1 else "mauchly"] = mauchly(
