@@ -37,7 +37,8 @@ class Judge(NamedTuple):
         Equal ones are tried because a test errs just when a small group's variance is low by luck.
         """
         equal, like = (self.size(name, v) for v in ((1.0,) * self.n_groups, variances))
-        return (equal, EQUAL_VARIANCES) if equal >= like else (like, LIKE_VARIANCES)
+        # A gap within the error of simulation is no reason to blame the variances.
+        return max(equal, like), LIKE_VARIANCES if like > 1.1 * equal else EQUAL_VARIANCES
 
     def first_sound(self, names: Iterable[str], variances: Variances, keeps: float = BLIND) -> str:
         """Give the first method that holds its level and `keeps` that share of power, or ""."""

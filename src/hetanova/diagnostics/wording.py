@@ -14,6 +14,12 @@ BLIND, POWERLESS = 0.5, 0.25
 
 EQUAL_VARIANCES = "if the variances are equal"
 LIKE_VARIANCES = "if the variances are as these data suggest"
+# The cases of `variance_patterns`, in its order.
+_PATTERNS = (
+    EQUAL_VARIANCES,
+    "if the SDs fall from 3 in the smallest group to 1 in the largest",
+    "if the smallest group has four times the SD of the rest",
+)
 NONE_BETTER = "No other test both holds its level and has power with groups this small."
 AUTO_IS_CLOSEST = "'auto' takes the one that comes closest."
 NEED_VARIANCES = "The tests that do better need a variance in every group."
@@ -98,9 +104,9 @@ def chosen(
     sizes: Sequence[float] = (0.05,),
     better: str = "",
 ) -> Diagnostic:
-    """Say what "auto" chose. `sizes` are that test's at the variances tried, the extreme one last.
+    """Say what "auto" chose. `sizes` are that test's at each pattern of variances.
 
-    The extreme alone does not make it severe, or most designs with groups of two would warn.
+    The last and most extreme alone does not make it severe, or most groups of two would warn.
     """
     size = max(sizes)
     text = f"'auto' chose {name!r} from the group sizes"
@@ -113,7 +119,8 @@ def chosen(
     if severity:
         text += (
             " None of its choices both holds its level at all variances and keeps its power there. "
-            f"This one does best on the whole, but at worst it rejects about {percent(size)}."
+            f"This one does best on the whole, but it rejects about {percent(size)} "
+            f"{_PATTERNS[sizes.index(size)]}."
         )
     if better:
         text += f" {better!r} holds its level better."
