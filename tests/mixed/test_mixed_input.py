@@ -18,6 +18,7 @@ OATS, RATS, CHICKS = (
     for name in ("oats", "ratpups", "ChickWeight")
 )
 LITTERS, GROWTH = "weight ~ dose + (1 | litter)", "weight ~ diet * C(day)"
+CENTRED = RATS["weight"] - RATS.groupby("litter")["weight"].transform("mean")
 WITHIN = {"subject": "chick", "within": "day"}
 
 
@@ -100,6 +101,7 @@ def test_a_mistyped_id_warns():
         (RATS.query("litter == 1"), "weight ~ sex + (1 | litter)", {}, "one unit only"),
         (RATS.drop_duplicates("litter"), LITTERS, {}, "Each litter has one row"),
         (RATS.assign(weight=RATS["litter"] ** 0.5), LITTERS, {}, "repeat one value"),
+        (RATS.assign(weight=CENTRED), LITTERS, {}, "Every litter has the same mean"),
         (RATS.assign(weight=1.5), LITTERS, {}, "fit the data exactly"),
         (RATS.query("litter <= 21"), LITTERS, {"random_by": "dose"}, "without random_by"),
         (RATS, LITTERS, {"random_by": "sex"}, r"write \(1 \| sex:litter\)"),
@@ -265,7 +267,7 @@ def test_unequal_residual_spread_names_variance_by():
 def test_a_variance_at_zero_and_a_singular_matrix_get_notes():
     unit, t = np.indices((8, 4)).reshape(2, -1)
     errors = np.random.default_rng(0).normal(size=(8, 4))
-    frame = pd.DataFrame({"unit": unit, "t": t, "y": (errors.T - errors.mean(1)).T.ravel()})
+    frame = pd.DataFrame({"unit": unit, "t": t, "y": (errors.T - 0.9 * errors.mean(1)).T.ravel()})
     res = frame.hetanova.fit("y ~ I(t) + (1 | unit)", "satterthwaite")
     assert res.variances.loc["unit", "variance"] == 0
     assert [note.code for note in res.omnibus.notes] == ["variance_at_zero", "expected_information"]

@@ -45,7 +45,9 @@ class CovarianceSpec(NamedTuple):
 
     def with_arguments(self, covariance: Any = None, **columns: Any) -> CovarianceSpec:
         """Take the arguments that are not None, and check that they go together."""
-        given = {name: _names(name, value) for name, value in columns.items() if value is not None}
+        given: dict[str, Any] = {
+            name: _names(name, value) for name, value in columns.items() if value is not None
+        }
         spec = self._replace(**given)
         if spec.random:
             refuse_arguments(
@@ -173,11 +175,11 @@ class CovarianceDesign:
             )
             self._add(source, units, groups)
         if own is not None:
-            units, name = spec.random[0].units, own[1].names
+            joined = RandomSpec((*own[1].names, *spec.random[0].units))
             raise HetanovaError(
                 f"random_by= needs a random term whose units each stay in one group of "
                 f"{own[1].title!r}, and those of {spec.random[0]} do not. If the IDs restart in "
-                f"each group, write {RandomSpec((*name, *units))}. For a factor that varies within "
+                f"each group, write {joined}. For a factor that varies within "
                 "units, use variance_by=."
             )
         groups, by = self._cross("variance_by", spec.variance_by)

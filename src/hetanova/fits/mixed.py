@@ -186,7 +186,8 @@ class MixedFit(CoefficientFit, tag="mixed_fit"):
         places = RowReader(self.columns.design).places.T
         factors = dict(zip(self.design.grouping.names, places, strict=True))
         # At the maximum, the squares of these residuals add up to their df.
-        return [*uneven_residuals(uneven_spread(errors, groups, errors @ errors, factors, {}))]
+        df = float(errors @ errors)
+        return [*uneven_residuals(uneven_spread(errors, groups, df, factors, {}))]
 
     def record(self) -> Record:
         """Give what is stored, apart from the data set and the design."""

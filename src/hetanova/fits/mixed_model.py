@@ -55,6 +55,7 @@ class MixedModel(NamedTuple):
                 "Make the factor with the most levels a random term.",
             )
         data = np.column_stack([columns.matrix.rows(rows.codes, z), rows.values - columns.origin])
+        _refuse_centred_units(covariance, data[:, -1])
         try:
             solution = _solve(covariance, data)
         except (UnidentifiedError, UnboundedError) as error:
@@ -92,13 +93,29 @@ class MixedModel(NamedTuple):
         """Rebuild from what `record` gave."""
         sources = [Source.from_record(source) for source in record["sources"]]
         solution = Solution(**attributes_of("mixed_solution", record["solution"]))
-        own = attributes_of("mixed_model", record)
-        return cls(**own | {"sources": sources, "solution": solution})
+        own: dict[str, Any] = {"sources": sources, "solution": solution}
+        return cls(**attributes_of("mixed_model", record) | own)
 
 
 def _solve(covariance: CovarianceDesign, data: Array) -> Solution:
     structures = [structure for source in covariance.sources for structure in source.structures()]
     return RestrictedLikelihood(covariance.patterns(data), structures).solve()
+
+
+def _refuse_centred_units(covariance: CovarianceDesign, response: Array) -> None:
+    """Refuse units that all have one mean, which among a few could be chance.
+
+    Their variance would stop at zero, and the residual variance would take in their empty stratum.
+    """
+    for term, units in zip(covariance.spec.random, covariance.units, strict=False):
+        means = np.bincount(units, response) / np.bincount(units)
+        if len(means) > 3 and np.ptp(means) < 1e-9 * np.ptp(response):
+            raise NotApplicableError(
+                f"Every {term.name} has the same mean, as when its values were centred or are "
+                "shares of a total. Groups of such units cannot differ, and tests within them "
+                "would reject too often.",
+                "Fit the values as they were measured.",
+            )
 
 
 def _refusal(

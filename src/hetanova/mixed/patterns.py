@@ -80,7 +80,7 @@ class PatternPool:
         Blocks with the same label share a pattern. `basis_of` gives the basis of some blocks.
         """
         n_rows, width = data.shape[1:]
-        self.check(np.count_nonzero(np.bincount(labels)), n_rows)
+        self.check(int(np.count_nonzero(np.bincount(labels))), n_rows)
         for members in by_size(labels):
             stack = data[members].reshape(*members.shape, -1)
             if members.shape[1] > n_rows * width:
