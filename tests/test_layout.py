@@ -29,7 +29,5 @@ def test_no_modules_import_each_other():
         name: imported_by(ast.parse(path.read_text("utf-8"))) & MODULES.keys()
         for name, path in MODULES.items()
     }
-    # A model makes its results, and results that are loaded ask their model for its design.
-    imports["hetanova.api.results"].discard("hetanova.api.model")
     order = list(TopologicalSorter(imports).static_order())
     assert order.index("hetanova.errors") < order.index("hetanova")

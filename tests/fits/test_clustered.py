@@ -170,6 +170,7 @@ def test_skewed_clusters_get_a_note_that_survives_saving():
     levels = np.exp(2 * np.random.default_rng(0).normal(size=24))
     skewed = df.assign(y=df["y"] / 10 + levels[df["unit"]]).hetanova.fit("y ~ g", cluster="unit")
     assert "skewed" in pickle.loads(pickle.dumps(skewed)).report()
+    assert with_code(skewed.pairwise().notes, "skew")
     assert "skewed" not in df.hetanova.fit("y ~ g", cluster="unit").report()
 
 

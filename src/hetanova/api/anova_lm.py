@@ -22,7 +22,7 @@ from hetanova.fits.anova_result import AnovaResult, title_of
 from hetanova.fits.choice import fit_design
 from hetanova.fits.fit import Fit, kept_options
 from hetanova.fits.linear import LinearFit
-from hetanova.formula.expressions import caller_variables
+from hetanova.formula.variables import caller_variables
 from hetanova.postestimation.terms import read_type, term_tests, tested
 from hetanova.render.table import described
 

@@ -13,9 +13,9 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
+from hetanova.data.conversion import to_floats
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Factor
-from hetanova.data.response import to_floats
 from hetanova.data.rows import clean_rows
 from hetanova.diagnostic import Severity, at_least, warn_if_unreliable, with_code
 from hetanova.errors import warn

@@ -18,15 +18,16 @@ from hetanova.data.columns import as_names
 from hetanova.data.dataset import FROM_SUMMARIES, Dataset
 from hetanova.data.groupstats import GroupStats
 from hetanova.data.labels import gaps_in
+from hetanova.data.published import read_published
 from hetanova.data.rows import rows_from_arrays
-from hetanova.data.summaries import read_summaries
 from hetanova.design.build import design_of_formula, design_of_groups
 from hetanova.design.design import Design
 from hetanova.design.mixed import CovarianceSpec
 from hetanova.diagnostic import entry_point
 from hetanova.fits.choice import choose_fit
-from hetanova.formula.expressions import Expression, caller_variables
+from hetanova.formula.expressions import Expression
 from hetanova.formula.random_terms import MixedFormula
+from hetanova.formula.variables import caller_variables
 from hetanova.inference.thin_groups import THIN_GROUPS
 from hetanova.storage import Record, Stored
 
@@ -173,7 +174,7 @@ class HetANOVA(Stored, tag="model"):
             refuse_arguments("a GroupStats is complete", nobs=nobs, labels=labels, **spreads)
             stats = means
         else:
-            stats = GroupStats("y", *read_summaries(means, nobs, labels, spreads))
+            stats = GroupStats("y", *read_published(means, nobs, labels, spreads))
         if formula is not None:
             return cls.from_formula(formula, stats, eval_env=caller_variables(None, depth=1))
         return object.__new__(cls)._specify(design_of_groups(Dataset(stats, FROM_SUMMARIES)))

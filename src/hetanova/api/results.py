@@ -671,7 +671,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
         >>> round(res.random_effects("dl").i2, 2)
         0.94
         """
-        fit = of_independent_groups(self._fit, "random_effects()")
+        instead = "For the units' predicted effects in a mixed model, use blups()."
+        fit = of_independent_groups(self._fit, "random_effects()", instead)
         return random_effects(fit, self._omnibus, estimator, alpha, interval)
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = True) -> None:
@@ -745,10 +746,8 @@ class HetANOVAResults(Presentation, Stored, tag="results"):
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
-        from hetanova.api.model import design_of
-
         model = record["model"]
-        return cls(model, restore_fit(design_of(model), record["fit"]), record["omnibus"])
+        return cls(model, restore_fit(model._design, record["fit"]), record["omnibus"])
 
     def __repr__(self) -> str:
         return f"HetANOVAResults({self._model!r}, {self._omnibus!r})"

@@ -13,6 +13,7 @@ from hetanova.api.model import HetANOVA
 from hetanova.api.results import HetANOVAResults, fit_of
 from hetanova.api.statsmodels_formula import CHANGED, Variables, formula_spec, term_factors
 from hetanova.arrays import Array
+from hetanova.data.columns import fetcher
 from hetanova.data.dataset import Dataset
 from hetanova.data.rows import clean_rows
 from hetanova.design.build import design_of_terms
@@ -21,9 +22,8 @@ from hetanova.design.estimability import about
 from hetanova.design.linear import LinearDesign
 from hetanova.errors import HetanovaError, warn
 from hetanova.formula import codings, roles
-from hetanova.formula.formula import make_term
-from hetanova.formula.sources import read_covariates, splitter
-from hetanova.formula.syntax import response_doubt
+from hetanova.formula.model_terms import make_term, read_covariates
+from hetanova.formula.syntax import misread_response
 from hetanova.linear.ols import LeastSquares
 from hetanova.sscp import CellSSCP, ModelMatrix
 
@@ -61,7 +61,7 @@ def read_ols(fit: Any, variables: Mapping[str, Any]) -> Design:
         for code, x in given:
             if re.fullmatch(r"\w+|Q\([^()]*\)", code) and roles.looks_like_codes(x[:, 0]):
                 roles.guard_codes(code, alone=len(reader.factors) == 1)
-    dataset = Dataset.of_rows(rows, covariates, splitter(rows, covariates, reader.kept_rows))
+    dataset = Dataset.of_rows(rows, covariates, fetcher(reader.kept_rows))
     design = design_of_terms(dataset, codes, terms, contrasts)
     _check_against(np.asarray(model.exog, float), design)
     return design
@@ -172,7 +172,7 @@ def _checked(fit: Any) -> tuple[Any, Any]:
     spec = formula_spec(model)
     if spec is None or model.endog.ndim > 1:
         raise HetanovaError(f"The model needs a formula with one response. {_ADVICE}")
-    if doubt := response_doubt(getattr(model, "formula", None)):
+    if doubt := misread_response(getattr(model, "formula", None)):
         raise HetanovaError(doubt)
     if not re.fullmatch("nonrobust|hc[0-3]", getattr(fit, "cov_type", "nonrobust").lower()):
         raise HetanovaError(

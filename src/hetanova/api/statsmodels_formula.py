@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from hetanova.arrays import Array
+from hetanova.data.conversion import as_series
+from hetanova.data.covariates import as_columns
 from hetanova.data.labels import Factor
-from hetanova.data.response import as_series
 from hetanova.design.nesting import distinct_rows
 from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.errors import HetanovaError
 from hetanova.formula import codings
-from hetanova.formula.covariates import as_columns
 from hetanova.formula.expressions import Expression
 from hetanova.formula.formula import FormulaFactor
 

@@ -143,7 +143,3 @@ def _is_typo(label: str, other: str) -> bool:
 def _marks(label: str) -> list[str]:
     """Find what tells "dose 1" from "dose 2", "arm A" from "arm B", and "CD4+" from "CD4-"."""
     return re.findall(r"\d+|(?<![a-z])[a-z](?![a-z])|[+-]$", label.strip().casefold())
-
-
-# Former names.
-doubtful_labels = label_diagnostics

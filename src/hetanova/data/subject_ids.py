@@ -169,7 +169,3 @@ def check_rows(
             f"df.groupby({[*identifying, *within]!r}, as_index=False, observed=True)"
             f"[{response!r}].mean(). If they differ in another factor, name that factor too."
         )
-
-
-# Former names.
-Coded = CodedCells

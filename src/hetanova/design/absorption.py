@@ -18,7 +18,7 @@ from hetanova.data.dataset import Dataset
 from hetanova.design.blocks import are_many
 from hetanova.design.coding import Columns, dummy_names
 from hetanova.design.estimability import Span, about, check_work, tolerance_of
-from hetanova.formula.covariates import Term
+from hetanova.formula.model_terms import Term
 from hetanova.linear.ols import Blocking, BlockTerm, block_sums
 from hetanova.sscp import ModelMatrix
 

@@ -13,9 +13,9 @@ from hetanova.design.cells import CellDesign
 from hetanova.design.design import Design
 from hetanova.design.linear import LinearDesign
 from hetanova.errors import HetanovaError
-from hetanova.formula.covariates import Term
 from hetanova.formula.expressions import Expression
 from hetanova.formula.formula import Formula
+from hetanova.formula.model_terms import Term
 
 
 def design_of_terms(

@@ -10,8 +10,9 @@ import numpy as np
 
 from hetanova.arguments import MAX_GROUPS, listing
 from hetanova.arrays import Array
+from hetanova.data.covariates import Covariates
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.formula.covariates import Covariates, Term
+from hetanova.formula.model_terms import Term
 
 
 class Columns(NamedTuple):

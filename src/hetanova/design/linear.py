@@ -16,9 +16,9 @@ import pandas as pd
 
 from hetanova.arguments import check_group_limit, listing, refuse_arguments
 from hetanova.arrays import Array
+from hetanova.data.conversion import as_floats, as_series
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Grouping
-from hetanova.data.response import as_floats, as_series
 from hetanova.design.absorption import AbsorbedSpan, BlockRows, absorbable_factor
 from hetanova.design.blocks import find_blocking, is_block_design
 from hetanova.design.cells import CellDesign
@@ -28,11 +28,10 @@ from hetanova.design.estimability import Span, check_work
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear_terms import TermHypotheses
 from hetanova.design.nesting import Layout, distinct_rows
-from hetanova.design.new_rows import level_places
+from hetanova.design.new_rows import level_places, new_rows
 from hetanova.errors import HetanovaError, NotApplicableError
-from hetanova.formula.covariates import Term
 from hetanova.formula.expressions import Expression
-from hetanova.formula.frames import new_rows
+from hetanova.formula.model_terms import Term
 from hetanova.inference.wald import each_minus_last
 from hetanova.linear.base import attributes_of, fields_of
 from hetanova.linear.ols import Blocking, BlockTerm

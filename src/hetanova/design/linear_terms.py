@@ -20,7 +20,7 @@ from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.nesting import row_products
 from hetanova.diagnostic import Diagnostic
 from hetanova.errors import NotApplicableError
-from hetanova.formula.covariates import Term
+from hetanova.formula.model_terms import Term
 from hetanova.linear.ols import BlockTerm
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from hetanova.arrays import Array
 from hetanova.data.columns import as_names
 from hetanova.data.dataset import cross_present
 from hetanova.data.labels import Grouping
-from hetanova.data.subject_ids import Coded, SubjectIds, check_rows
+from hetanova.data.subject_ids import CodedCells, SubjectIds, check_rows
 from hetanova.design.linear import LinearDesign
 from hetanova.design.mixed_sources import COVARIANCES, RowReader, Source
 from hetanova.errors import HetanovaError, NotApplicableError
@@ -214,9 +214,11 @@ class CovarianceDesign:
                 f"{occasions.title!r} is the same on all of a subject's rows. within= names the "
                 "column of occasions."
             )
-        between = Coded(groups, by) if by.factors else self._restarting_groups(subjects)
+        between = CodedCells(groups, by) if by.factors else self._restarting_groups(subjects)
         response = self.reader.design.dataset.response
-        check_rows(response, subjects, Coded(self.occasions, occasions), between, occasions.names)
+        check_rows(
+            response, subjects, CodedCells(self.occasions, occasions), between, occasions.names
+        )
         if subjects.count == len(groups):
             raise NotApplicableError(
                 f"Each {listing(spec.subject)} has one row, so nothing is repeated.",
@@ -233,15 +235,15 @@ class CovarianceDesign:
         source = Source(spec.covariance, spec.subject, by, groups, None, occasions, steps)
         self._add(source, subjects.codes, groups)
 
-    def _restarting_groups(self, subjects: SubjectIds) -> Coded:
+    def _restarting_groups(self, subjects: SubjectIds) -> CodedCells:
         """Find a factor in whose levels the IDs start again, so that the error can name it."""
         keys = subjects.codes * (int(self.occasions.max()) + 1) + self.occasions
         if pd.Index(keys).has_duplicates:
             for name in self.reader.design.grouping.names:
                 codes, grouping = self._cross("subject", [name])
                 if not pd.Index(keys * len(grouping) + codes).has_duplicates:
-                    return Coded(codes, grouping)
-        return Coded(*self._cross("subject", ()))
+                    return CodedCells(codes, grouping)
+        return CodedCells(*self._cross("subject", ()))
 
     def patterns(self, data: Array) -> list[Patterns]:
         """Reduce the rows [X y] to the blocks that the engine takes."""

@@ -18,7 +18,7 @@ from hetanova.design.design import Margin
 from hetanova.design.factorial import factorial_hypotheses, subsets
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.errors import HetanovaError
-from hetanova.formula.formula import Term
+from hetanova.formula.model_terms import Term
 from hetanova.storage import Record
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from hetanova.arguments import check_group_limit
 from hetanova.arrays import Array
 from hetanova.design.estimability import orthonormalize
-from hetanova.formula.covariates import Term
+from hetanova.formula.model_terms import Term
 from hetanova.inference.wald import each_minus_last
 
 Parents = list[frozenset[int]]

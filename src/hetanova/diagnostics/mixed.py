@@ -147,7 +147,7 @@ def unit_diagnostics(covariance: CovarianceDesign, residuals: Array) -> Iterator
     finest, units = max(pairs, key=lambda pair: pair[1].max())
     yield from stratum_diagnostics(covariance, factors, residuals)
     subject = f"The mean residuals of the units of {finest.name!r}"
-    yield from _unit_skew(residuals, units, reader.places, subject)
+    yield from unit_skew(residuals, units, reader.places, subject)
     yield from _small_groups(covariance.sources)
     if any(source.by.factors for source, _ in pairs):
         return
@@ -179,7 +179,7 @@ def _small_groups(sources: Sequence[Source]) -> Iterator[Diagnostic]:
             )
 
 
-def _unit_skew(residuals: Array, units: Array, places: Array, subject: str) -> list[Diagnostic]:
+def unit_skew(residuals: Array, units: Array, places: Array, subject: str) -> list[Diagnostic]:
     """Measure the skew of the units' means, within the levels of a factor that divides them."""
     means = np.bincount(units, residuals) / np.bincount(units)
     if len(means) > MOST_ROWS_IN_ALL or np.abs(means).max() <= 1e-10 * np.abs(residuals).max():

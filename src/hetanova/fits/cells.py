@@ -15,7 +15,7 @@ from hetanova.arguments import check_choice, check_group_limit, listing
 from hetanova.arrays import Array, GroupMoments, Moments, Samples
 from hetanova.data.dataset import Dataset
 from hetanova.data.groupstats import has_sizes, require_sizes
-from hetanova.data.hints import doubtful_labels
+from hetanova.data.hints import label_diagnostics
 from hetanova.design.cells import CellDesign
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.diagnostic import Diagnostic
@@ -388,7 +388,7 @@ class CellFit(Fit, tag="cell_fit"):
             others = "With one row in each cell, leave the interaction out: join factors with +."
         elif self.dataset.has_rows and thin.DISTINCT_VALUES.met(self.dataset.group_moments):
             others = "Only the rank tests 'kruskal' and 'normal_scores' apply."
-        typos = " ".join(doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs))
+        typos = " ".join(label_diagnostics(self.dataset.grouping, self.dataset.group_moments.nobs))
         raise NotApplicableError(self.method.obstacle(group_moments, labels), typos or others)
 
     def _result(

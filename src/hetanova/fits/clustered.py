@@ -11,22 +11,21 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.columns import as_names, get_column
+from hetanova.data.columns import as_names, column_names, get_column
+from hetanova.data.conversion import to_floats
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import code_labels, warn_of_lookalike_labels
-from hetanova.data.response import to_floats
 from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear import NewRows, as_linear
 from hetanova.diagnostic import Diagnostic, Severity
-from hetanova.diagnostics.skew import MOST_ROWS_IN_ALL, residual_skew, residual_skew_notes
+from hetanova.diagnostics.mixed import unit_skew
 from hetanova.errors import HetanovaError, NotApplicableError, warn
 from hetanova.fits.anova_result import AnovaResult
 from hetanova.fits.coefficient_rows import CoefficientRegression, KeptColumns
 from hetanova.fits.coefficients import CoefficientFit
 from hetanova.fits.fit import Estimation, UntestableError, result_of
 from hetanova.fits.regression import LogLikelihood
-from hetanova.formula.expressions import column_names
 from hetanova.inference.ddf import hotelling_outcome
 from hetanova.inference.estimates import Estimates
 from hetanova.linear.cr2 import Cr2
@@ -139,9 +138,10 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
         )
         return Diagnostic("few_clusters", (text + self._model_instead).strip(), Severity.CAUTION)
 
-    def residual_diagnostics(self) -> list[str]:
-        """Say if the clusters' mean residuals are skewed."""
-        return list(self.regression.cells.diagnostics)
+    @property
+    def diagnostics(self) -> list[str]:
+        """What any fit of coefficients says, and whether the clusters' means are skewed."""
+        return [*super().diagnostics, *self.regression.cells.diagnostics]
 
     def row_diagnostics(self, matrix: Array) -> list[str]:
         """Mark the rows that few clusters decide."""
@@ -246,27 +246,16 @@ def _fit(columns: KeptColumns, cluster: Any, weights: Any) -> tuple[Cr2, CellRes
     ssr, centre = precisions @ squares, precisions @ response / precisions.sum()
     about = (response - centre * (columns.span.constant is not None)) / model.unit
     spread = np.log(2 * np.pi * ssr / count) + 2 * np.log(model.unit)
+    places = dataset.grouping.cells[cells]
+    subject = "The residuals" if cluster is None else "The clusters' mean residuals"
     return model, CellResiduals(
         np.sqrt(np.bincount(cells, precisions * squares) / free) * model.unit,
         np.maximum(np.minimum(free, n_clusters - 1), 1),
         np.sqrt(np.bincount(cells, squares) / free) * model.unit,
         float(1 - ssr / (precisions @ about**2)),
         float(np.log(precisions).sum() - count * (spread + 1)) / 2,
-        _skew_diagnostics(columns, residuals * np.sqrt(precisions), clusters),
+        tuple(unit_skew(residuals * np.sqrt(precisions), clusters, places, subject)),
     )
-
-
-def _skew_diagnostics(columns: KeptColumns, residuals: Array, clusters: Array) -> tuple[str, ...]:
-    """Measure the skew of the clusters' means, within the levels of the first factor."""
-    rows = columns.dataset.rows("cluster=")
-    means = np.bincount(clusters, residuals) / np.bincount(clusters)
-    if len(means) > MOST_ROWS_IN_ALL or np.abs(means).max() <= 1e-10 * np.abs(residuals).max():
-        return ()
-    groups = np.arange(len(means)) % 2
-    if rows.grouping.factors:
-        groups[clusters] = rows.grouping.cells[rows.codes, 0]
-    subject = "The residuals" if len(means) == len(residuals) else "The clusters' mean residuals"
-    return tuple(residual_skew_notes(residual_skew(means, groups), subject))
 
 
 def _read_weights(column: pd.Series, name: Any) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hetanova.arguments import check_choice
 from hetanova.arrays import Array
-from hetanova.data.hints import doubtful_labels
+from hetanova.data.hints import label_diagnostics
 from hetanova.design.absorption import BlockRows
 from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
@@ -118,7 +118,7 @@ class LinearFit(CoefficientFit, tag="linear_fit"):
         matrix, name = hypothesis.matrix, self.method.name
         if self._model.ols.ssr and self._lacks_variance(matrix):
             doubts = " ".join(
-                doubtful_labels(self.dataset.grouping, self.dataset.group_moments.nobs)
+                label_diagnostics(self.dataset.grouping, self.dataset.group_moments.nobs)
             )
             raise UntestableError(
                 f"{name!r} is not defined, because {self.obstacle(matrix)}.",

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hetanova.arguments import listing
 from hetanova.arrays import Array
-from hetanova.data.columns import get_column
+from hetanova.data.columns import column_names, get_column
 from hetanova.data.labels import code_labels
 from hetanova.data.rows import Rows
 from hetanova.design.linear import NewRows
@@ -25,7 +25,6 @@ from hetanova.errors import NotApplicableError, warn
 from hetanova.fits.coefficient_rows import CoefficientRegression
 from hetanova.fits.linear_models import FittedModel, LinearModels
 from hetanova.fits.regression import LogLikelihood
-from hetanova.formula.expressions import column_names
 from hetanova.inference.estimates import Estimates
 from hetanova.linear import Reml
 from hetanova.linear.hc2_df import chunks

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hetanova.data.columns import get_column
+from hetanova.data.conversion import to_floats
 from hetanova.data.labels import as_index, gaps_in
 from hetanova.data.repeated import LongForm
-from hetanova.data.response import to_floats
 from hetanova.design.build import design_of_formula
 from hetanova.design.mixed import CovarianceSpec
 from hetanova.diagnostics.mixed import dropped_subjects, unfilled_rows

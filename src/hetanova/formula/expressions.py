@@ -390,7 +390,3 @@ class Expression(ast.NodeTransformer):
 
 def _length(values: Any) -> tuple[int, ...] | None:
     return (len(values),) if getattr(values, "ndim", 1) else None
-
-
-# Former names.
-from hetanova.formula.variables import caller_variables  # noqa: E402, F401

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hetanova.data.columns import column_names
 from hetanova.data.groupstats import GroupStats
 from hetanova.errors import HetanovaError
 from hetanova.formula import syntax
-from hetanova.formula.expressions import column_names
 from hetanova.formula.formula import Formula, FormulaFactor
 
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
@@ -103,7 +103,7 @@ def _dtypes(data: Any) -> dict[Any, str]:
         return dict.fromkeys(column_names(data), "") | known
     if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
         return {name: str(np.asarray(data[name]).dtype) for name in column_names(data)}
-    from hetanova.data.engines.frame import Engine
+    from hetanova.data.engines.engine_frame import Engine
 
     return {name: str(dtype).lower() for name, dtype in Engine(data).schema.items()}
 

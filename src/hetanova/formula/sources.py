@@ -156,9 +156,3 @@ def read_summaries(
 
     pooled = GroupStats(response.name, grouping, group_moments, n_dropped)
     return Dataset(pooled, FROM_SUMMARIES, split=split)
-
-
-# Former names.
-def splitter(rows: Any, covariates: Any, data: Any) -> Fetch:
-    """Do as `fetcher` does."""
-    return fetcher(data)

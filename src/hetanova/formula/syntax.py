@@ -181,7 +181,3 @@ def not_python(code: str) -> HetanovaError:
     elif column := re.fullmatch(r"\w+\$(\w+)", squeezed):
         fix = f"Name the column alone: {column[1]}."
     return HetanovaError(f"{code} is not Python code. {fix}")
-
-
-# Former names.
-response_doubt = misread_response

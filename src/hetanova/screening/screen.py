@@ -12,7 +12,7 @@ from hetanova.arguments import check_fraction
 from hetanova.arrays import Array, Samples
 from hetanova.data.columns import as_names
 from hetanova.data.labels import Grouping, as_index
-from hetanova.data.wide import Stratum, read_responses, read_strata
+from hetanova.data.many_responses import StratumRows, read_responses, read_strata
 from hetanova.diagnostic import entry_point
 from hetanova.diagnostics.advice import methods_named
 from hetanova.errors import HetanovaError
@@ -81,7 +81,7 @@ def screen(
     return described(found, notes=[deep] if deep else None, row_diagnostics=screener.diagnostics)
 
 
-def _some_responses(values: Array, parts: Sequence[Stratum]) -> Samples:
+def _some_responses(values: Array, parts: Sequence[StratumRows]) -> Samples:
     """Take evenly spaced responses, in the stratum with the most rows."""
     rows, sizes, *_ = max(parts, key=lambda part: len(part.rows))
     count = min(len(values), _SOME, max(_BATCH // max(len(rows), 1), _FEWEST))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from hetanova.arguments import check_choice, check_group_limit, listing
 from hetanova.arrays import Array
+from hetanova.data.conversion import as_series, to_floats
 from hetanova.data.labels import Grouping
-from hetanova.data.response import as_series, to_floats
-from hetanova.data.summaries import read_summaries
+from hetanova.data.published import read_published
 from hetanova.design.factorial import effect_rows, subsets
 from hetanova.design.hypothesis import read_hypothesis
 from hetanova.errors import HetanovaError
@@ -49,7 +49,7 @@ def read_study(
         raise HetanovaError("Give the groups' spread as either variances= or sds=.")
     kind, spread = ("variances", variances) if sds is None else ("sds", sds)
     given = _by_group({"means": 0.0 if means is None else means, "nobs": nobs, kind: spread}, ratio)
-    grouping, group_moments = read_summaries(
+    grouping, group_moments = read_published(
         given["means"], given["nobs"], None, {kind: given[kind]}
     )
     if group_moments.nobs.min() < 2 or group_moments.variances.min() <= 0:

@@ -18,7 +18,7 @@ from hetanova.api.statsmodels_fit import is_mixed, read_mixed
 from hetanova.arguments import nearest, refuse_arguments
 from hetanova.diagnostic import entry_point
 from hetanova.errors import HetanovaError, warn
-from hetanova.formula.expressions import caller_variables
+from hetanova.formula.variables import caller_variables
 from hetanova.oneway.methods import METHODS, get_method
 from hetanova.postestimation.terms import read_type
 from hetanova.statsmodels._hypotheses import Request, TermRow, nested_tests, term_rows

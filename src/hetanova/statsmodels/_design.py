@@ -15,6 +15,7 @@ import scipy
 from hetanova.api.statsmodels_formula import FittedTerm, Variables, fitted_terms
 from hetanova.arguments import python_scalar
 from hetanova.arrays import Array
+from hetanova.data.covariates import Covariate, Covariates
 from hetanova.data.dataset import Dataset
 from hetanova.data.labels import Factor, Grouping
 from hetanova.data.rows import clean_rows
@@ -24,8 +25,8 @@ from hetanova.design.design import Design
 from hetanova.design.hypothesis import Hypothesis
 from hetanova.design.linear import LinearDesign
 from hetanova.errors import HetanovaError
-from hetanova.formula.covariates import Covariate, Covariates, Term
 from hetanova.formula.expressions import Expression
+from hetanova.formula.model_terms import Term
 from hetanova.sscp import CellSSCP
 
 # In a design that is known to be singular, a direction this short is a rounding error.

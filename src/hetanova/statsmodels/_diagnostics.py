@@ -12,7 +12,7 @@ from hetanova.arguments import listing
 from hetanova.arrays import Array
 from hetanova.diagnostic import Diagnostic, Severity
 from hetanova.formula.roles import looks_like_codes
-from hetanova.formula.syntax import response_doubt
+from hetanova.formula.syntax import misread_response
 
 # A covariate counts as centred if its mean is within this many standard deviations of zero.
 _CENTRED = 0.01
@@ -20,7 +20,7 @@ _CENTRED = 0.01
 
 def formula_diagnostics(model: Any) -> list[str]:
     """Point out hidden gaps, arithmetic in the response, and slopes of what look like groups."""
-    doubt = response_doubt(getattr(model, "formula", None))
+    doubt = misread_response(getattr(model, "formula", None))
     found = [] if formula_spec(model) is None else Variables.of(model).hidden_gaps()
     if doubt and model.endog.ndim == 1:
         found.append(Diagnostic("response_arithmetic", doubt, Severity.CAUTION))

@@ -17,7 +17,7 @@ from hetanova.diagnostic import entry_point
 from hetanova.errors import HetanovaError
 from hetanova.fits.mixed_repeated import covariance_of, fit_repeated, formula_of
 from hetanova.fits.multivariate import MultivariateFit
-from hetanova.formula.expressions import caller_variables
+from hetanova.formula.variables import caller_variables
 
 
 class Fitting:

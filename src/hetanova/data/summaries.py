@@ -1,3 +1,0 @@
-"""Moved."""
-
-from hetanova.data.published import read_published as read_summaries  # noqa: F401
