@@ -2,9 +2,15 @@
 
 import time
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
+
+import hetanova
+
+# Many of these designs are chosen to be large, and not to be sound.
+warnings.simplefilter("ignore", hetanova.ReliabilityWarning)
 
 
 def seconds(*calls, budget=1.5):

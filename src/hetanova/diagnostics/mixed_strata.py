@@ -42,7 +42,7 @@ def stratum_diagnostics(
                 if excess:
                     yield _missing_stratum(inner, nest, name, *excess)
                 else:
-                    doubted[name] = cells.max()
+                    doubted[name] = int(cells.max())
         if doubted:
             names = sorted(doubted, key=doubted.__getitem__)
             yield _units_across_groups(inner, nest, names, is_grouped)

@@ -155,8 +155,10 @@ def test_a_control_makes_a_smaller_family():
         ("parametric_bootstrap", {"control": 0, "alternative": "less", "n_resamples": 399}, 0.03),
     ],
 )
-def test_the_family_wise_error_is_held(method, options, least):
+def test_the_family_wise_error_is_held(method, options, least, monkeypatch):
     """Each level of `run` is one experiment and one family."""
+    # The notes would simulate each family's design, and play no part in the p-values.
+    monkeypatch.setattr("hetanova.postestimation.pairs.pairwise.level_notes", lambda *_: [])
     n_runs = 300 if method in ("games_howell", "dunnett_c") else 1000
     nobs, variances = np.array([7, 10, 14, 20]), np.array([9, 4, 1, 0.5])
     rng, rejections = np.random.default_rng(6), []
