@@ -119,6 +119,7 @@ def test_heavy_libraries_load_on_first_use():
     heavy = {"statsmodels", "patsy", "matplotlib", "narwhals", "tqdm", "joblib", "scipy.stats"}
     code = (
         "import sys, pandas, hetanova.statsmodels\n"
+        "assert 'scipy.special' not in sys.modules\n"
         "pandas.DataFrame({'y': [1, 2, 3, 5], 'g': list('aabb')}).hetanova.welch('y', 'g')\n"
         "print(*sys.modules)"
     )

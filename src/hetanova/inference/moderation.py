@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 import scipy
 
@@ -14,7 +16,6 @@ MOST_PRIOR_DF = 4.0
 # From this size up, the prior hardly moves a variance.
 _LARGE_ENOUGH = 10
 _GRID = np.geomspace(MOST_PRIOR_DF, 1e-3, 2000)
-_TRIGAMMAS = scipy.special.zeta(2, _GRID / 2)
 
 OWN_USE = Diagnostic(
     "own_method",
@@ -41,8 +42,8 @@ def moderated_variances(variances: Array, df: Array) -> tuple[Array, Array]:
     by_chance = (known * scipy.special.zeta(2, half)).sum(-1, keepdims=True) / count
     excess = (deviations**2).sum(-1, keepdims=True) / np.maximum(count - 1, 1) - by_chance
     # Solve trigamma(prior_df / 2) = excess; the two are nearly linear in their logarithms.
-    log_excess = np.log(np.maximum(excess, _TRIGAMMAS[0]))
-    prior_df = np.exp(np.interp(log_excess, np.log(_TRIGAMMAS), np.log(_GRID)))
+    log_excess = np.log(np.maximum(excess, _trigammas()[0]))
+    prior_df = np.exp(np.interp(log_excess, np.log(_trigammas()), np.log(_GRID)))
     smallest = np.where(known, df, np.inf).min(-1, keepdims=True)
     prior_df = np.minimum(prior_df, MOST_PRIOR_DF * smallest / df.max(-1, keepdims=True))
     variances = np.where(known, variances, 0)
@@ -84,3 +85,9 @@ def unlike_sizes(nobs: Array) -> tuple[Diagnostic, Array]:
     allowed = np.where(lent_df <= 4, 1, np.where(lent_df <= 6, 1.5, 2))
     applies = (nobs.max(-1) > allowed * smallest) & (smallest < _LARGE_ENOUGH)
     return Diagnostic("unlike_sizes", text, Severity.SEVERE), applies
+
+
+@cache
+def _trigammas() -> Array:
+    """Tabulate on first use, so that importing the library does not load scipy.special."""
+    return scipy.special.zeta(2, _GRID / 2)
