@@ -4,7 +4,7 @@ import numpy as np
 
 from hetanova.mixed.patterns import subject_patterns
 from hetanova.mixed.random_effects import RandomTerm, random_patterns
-from hetanova.mixed.reml import RestrictedLikelihood
+from hetanova.mixed.reml import PatternLikelihood
 from hetanova.mixed.structures import Autoregressive, CovarianceMatrix, Variances
 
 
@@ -99,4 +99,4 @@ def random_problem(kind, rng, size=1):
         patterns = subject_patterns(data, a, c, groups, structure.basis)
     else:
         patterns = random_patterns(data, terms, groups)
-    return x, y, basis, RestrictedLikelihood(patterns, structures)
+    return x, y, basis, PatternLikelihood(patterns, structures)

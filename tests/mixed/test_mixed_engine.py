@@ -58,7 +58,7 @@ def test_a_large_crossed_block_keeps_a_row_for_each_effect(n_groups):
     patterns = random_patterns(data, terms, groups)
     assert max(batch.data.shape[1] for batch in patterns) <= 36 * n_groups
     structures = [Variances(1), Variances(1), Variances(n_groups, residual=True)]
-    solution = reml.RestrictedLikelihood(patterns, structures).solve()
+    solution = reml.PatternLikelihood(patterns, structures).solve()
     v = np.tensordot(solution.phi * solution.unit**2, random_basis(terms, groups), 1)
     assert solution.llf == pytest.approx(loglik(data[:, :2], data[:, 2], v), abs=1e-8)
 

@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     test: Callable[[Array], Outcome]
 
 
-class Rates(NamedTuple):
+class SizeAndPower(NamedTuple):
     """How often a test rejects at 5%: with no effect, and with one that the classic F finds."""
 
     size: float
@@ -62,7 +62,7 @@ class DenseModel:
         return batch.test(batch.estimates).pvalue
 
     @np.errstate(all="ignore")
-    def rates(self, method: str, sds: Array, n_runs: int, n_draws: int) -> Rates:
+    def rates(self, method: str, sds: Array, n_runs: int, n_draws: int) -> SizeAndPower:
         """Simulate normal errors with these SDs, from a fixed seed."""
         rng = np.random.default_rng(0)
         basis = np.linalg.qr(self.basis / sds[:, None])[0]
@@ -74,7 +74,7 @@ class DenseModel:
         length = np.sqrt(self._noncentrality * np.mean(sds**2))
         effects = length * directions / np.linalg.norm(directions, axis=-1, keepdims=True)
         pvalues = batch.test(np.array([null, null + effects])).pvalue
-        return Rates(*(pvalues <= 0.05).mean((1, 2)).tolist())
+        return SizeAndPower(*(pvalues <= 0.05).mean((1, 2)).tolist())
 
     @cached_property
     def _noncentrality(self) -> float:

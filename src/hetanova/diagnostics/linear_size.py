@@ -17,7 +17,7 @@ import scipy
 from hetanova.arrays import Array
 from hetanova.diagnostic import Diagnostic, Severity, severity_of_size
 from hetanova.diagnostics import wording
-from hetanova.diagnostics.linear_simulation import CLASSIC_POWER, DenseModel, Rates
+from hetanova.diagnostics.linear_simulation import CLASSIC_POWER, DenseModel, SizeAndPower
 from hetanova.inference.ddf import johansen_outcome
 from hetanova.linear import Reml, Sandwich
 from hetanova.linear.box import ENOUGH_DF, PRIOR_DF
@@ -50,7 +50,7 @@ class _Key(NamedTuple):
 
 
 @lru_cache(128)
-def _rates(key: _Key, method: str, sds: bytes, n_runs: int) -> Rates:
+def _rates(key: _Key, method: str, sds: bytes, n_runs: int) -> SizeAndPower:
     x = np.frombuffer(key.x).reshape(key.n_rows, -1)
     groups = None if key.groups is None else np.frombuffer(key.groups, np.intp)
     model = DenseModel(x, np.frombuffer(key.rows).reshape(-1, x.shape[1]), groups)
@@ -199,7 +199,7 @@ class Assessment:
         distances = np.linalg.norm(np.linalg.qr(z - z.mean(0))[0], axis=1) if z.size else 0 * cells
         return _Key(len(x), x.tobytes(), rows.tobytes(), fitted), groups, distances
 
-    def _rates(self, method: str, case: str) -> Rates:
+    def _rates(self, method: str, case: str) -> SizeAndPower:
         key, groups, distances = self._design
         sds = np.ones(len(groups))
         if case == _TINY:

@@ -27,7 +27,7 @@ from hetanova.inference.estimates import Estimates
 from hetanova.linear.base import attributes_of, fields_of
 from hetanova.mixed.patterns import TooLargeError
 from hetanova.mixed.random_effects import predicted_effects
-from hetanova.mixed.reml import RestrictedLikelihood, Solution, UnboundedError, UnidentifiedError
+from hetanova.mixed.reml import PatternLikelihood, Solution, UnboundedError, UnidentifiedError
 
 _MOST_ENTRIES = 200_000_000
 
@@ -99,7 +99,7 @@ class MixedModel(NamedTuple):
 
 def _solve(covariance: CovarianceDesign, data: Array) -> Solution:
     structures = [structure for source in covariance.sources for structure in source.structures()]
-    return RestrictedLikelihood(covariance.patterns(data), structures).solve()
+    return PatternLikelihood(covariance.patterns(data), structures).solve()
 
 
 def _refuse_centred_units(covariance: CovarianceDesign, response: Array) -> None:

@@ -96,7 +96,7 @@ class _Local(NamedTuple):
     errors: Array
 
 
-class RestrictedLikelihood:
+class PatternLikelihood:
     """The likelihood of some patterns, whose coefficients belong to `structures` in turn.
 
     It works on the residuals of least squares, in units of their root mean square, so that neither
