@@ -116,7 +116,8 @@ def test_a_group_of_one_cluster_has_no_error():
     assert np.isnan(res.f_pvalue)
     assert "single unit" in " ".join(res.omnibus.notes)
     assert res.marginal_means()["se"].isna().tolist() == [True, False, False]
-    assert with_code(res.contrast("c - b").notes, "few_clusters")
+    # Without this condition the advice is harmful: a random term is liberal in lopsided designs.
+    assert "only if they vary alike" in with_code(res.contrast("c - b").notes, "few_clusters")[0]
 
 
 def test_rows_without_a_cluster_or_weight_are_dropped_or_refused():

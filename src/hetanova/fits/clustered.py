@@ -127,7 +127,10 @@ class ClusteredFit(CoefficientFit, tag="clustered_fit"):
     def _model_instead(self) -> str:
         if self.cluster is None:
             return ""
-        return f"A random term, (1 | {self._units}), assumes more and needs fewer clusters."
+        return (
+            f"A random term, (1 | {self._units}), needs fewer clusters, but only if they vary "
+            "alike in every group. If a small group's vary most, it gives many false positives."
+        )
 
     def _few_df(self, df: float) -> str:
         if not df < _FEWEST_DF:
